@@ -25,6 +25,7 @@ if importlib.util.find_spec("qgis") is None:
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="some of every file, in about a minute")
+    parser.addoption("--record", metavar="FOLDER", help="keep every call's arrays and warnings")
 
 
 def pytest_configure(config):
@@ -32,6 +33,10 @@ def pytest_configure(config):
         from ggt.tests.quick import Quick
 
         config.pluginmanager.register(Quick())
+    if config.getoption("record"):
+        from ggt.tests.recording import Recording
+
+        config.pluginmanager.register(Recording(config.getoption("record")))
 
 
 def pytest_collection_finish():
