@@ -9,9 +9,6 @@ MGAL = 1e-5
 #: Standard gravity, m/s².
 NORMAL_GRAVITY = 9.80665
 
-# Saved models store positions in these two tables, so they grow only at their end.
-#: Eötvös in one of each unit of gradient.
-GRADIENT_UNITS = {"Eötvös": 1.0, "s⁻²": 1e9, "mGal/m": 1e4, "mGal/km": 10.0}
 #: Milligals in one of each unit of gravity.
 GRAVITY_UNITS = {"mGal": 1.0, "µm/s²": 0.1, "m/s²": 1e5}
 

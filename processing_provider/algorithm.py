@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import importlib
 import inspect
-import re
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,13 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import GgtError, MissingLibraryError
+from ..core.naming import labelled_by
 from ..core.runtime.watching import watched_by
 from .compat import ADVANCED, OPTIONAL, forget_worker_crs
 from .form import Form
 from .gathering import Gathered, gather, is_blank
 from .job import Job
+from .labels import DialogLabels
 
 ICONS = Path(__file__).parent.parent / "icons"
 #: Folder names and their labels in the toolbox.
@@ -104,7 +105,9 @@ class Algorithm(QgsProcessingAlgorithm):
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.define(Form(self))
+        form = Form(self)
+        self.define(form)
+        self.choices = form.choices
         for parameter in map(self.parameterDefinition, self.added.split()):
             parameter.setFlags(parameter.flags() | OPTIONAL)
 
@@ -139,22 +142,19 @@ class Algorithm(QgsProcessingAlgorithm):
         gathered, self._gathered = self._gathered, Gathered({})
         if any(p.type().startswith("raster") for p in self.parameterDefinitions()):
             _require_gdal_array()
-        with Job(self, gathered, context, feedback) as job, watched_by(job.progress):
+        job = Job(self, gathered, context, feedback)
+        with labelled_by(DialogLabels(self)), job, watched_by(job.progress):
             self.execute(job)
             return job.finish()
 
 
 def _where_to_find(algorithm: Algorithm, message: str, parameters: dict) -> str:
     """A sentence on the parameters that ``message`` names and that the user may not have seen."""
-    quoted = {text.lower() for text in re.findall("“([^“”]+)”", message)}
     hidden = []
     for parameter in algorithm.parameterDefinitions():
         label, value = parameter.description(), parameters.get(parameter.name())
-        # ``core`` quotes a label without its heading or its unit.
-        bare = re.sub(r"^.*: | \(.*\)$", "", label)
-        named = quoted & {label.lower(), bare.lower()}
         untouched = is_blank(value) or value == parameter.defaultValue()
-        if named and untouched and parameter.flags() & ADVANCED:
+        if f"“{label}”" in message and untouched and parameter.flags() & ADVANCED:
             hidden.append(f"“{label}”")
     if not hidden or "under Advanced" in message:
         return ""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import fields
+from typing import Any, cast
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -26,9 +28,15 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from ..core.options import Options
 from . import compat
 
 CREATION_OPTIONS = "CREATION_OPTIONS"
+
+
+def capitalised(*values: str) -> dict[str, str]:
+    """Options whose labels are their values."""
+    return {value: value.capitalize() for value in values}
 
 
 class Form:
@@ -37,6 +45,8 @@ class Form:
     def __init__(self, algorithm: QgsProcessingAlgorithm) -> None:
         self._algorithm = algorithm
         self._heading = ""
+        #: The value that each position of a choice stands for.
+        self.choices: dict[str, list[Any]] = {}
 
     @contextmanager
     def section(self, heading: str) -> Iterator[None]:
@@ -123,13 +133,39 @@ class Form:
         key: str,
         label: str,
         tip: str,
-        options: Iterable[str],
-        default: int = 0,
+        options: Mapping[Any, str],
+        default: Any = None,
         *,
         advanced: bool = False,
     ) -> None:
-        parameter = QgsProcessingParameterEnum(key, label, list(options), defaultValue=default)
-        self.add(parameter, tip, advanced)
+        """``options`` are labels by value. Saved models store positions, so add only at the end."""
+        values = self.choices[key] = list(options)
+        position = 0 if default is None else values.index(default)
+        labels = list(options.values())
+        self.add(QgsProcessingParameterEnum(key, label, labels, False, position), tip, advanced)
+
+    def option(
+        self,
+        owner: type[Options],
+        name: str,
+        label: str,
+        tip: str,
+        choices: Mapping[Any, str] | None = None,
+        *,
+        decimals: int = 2,
+        advanced: bool = False,
+    ) -> None:
+        """The number, flag or choice ``name`` of a workflow, with its default and its limits."""
+        entry = next(entry for entry in fields(owner) if entry.name == name)
+        key, default, limits = name.upper(), cast(Any, entry.default), entry.metadata.get("limits")
+        if choices is not None:
+            self.choice(key, label, tip, choices, default, advanced=advanced)
+        elif limits is None:
+            self.flag(key, label, tip, default, advanced=advanced)
+        else:
+            least, most = (v if math.isfinite(v) else None for v in (limits.least, limits.most))
+            sizes: dict[str, Any] = {"minimum": least, "maximum": most, "decimals": decimals}
+            self.number(key, label, tip, default, integer=limits.whole, advanced=advanced, **sizes)
 
     def flag(
         self, key: str, label: str, tip: str, default: bool, *, advanced: bool = False

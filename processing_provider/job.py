@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from qgis.core import (
     QgsCoordinateTransform,
@@ -19,6 +20,7 @@ from qgis.core import (
 
 from ..core.errors import InputError
 from ..core.grid import Bounds
+from ..core.options import Options
 from ..core.runtime.progress import Stage
 from .display.loading import Presentation, load_on_completion, present_on_load, refresh_layers
 from .feedback import Feedback
@@ -29,8 +31,10 @@ from .files.raster_reader import Raster, RasterSource
 from .files.staging import Staging
 from .files.vector_reader import Features
 from .gathering import Gathered, is_blank
+from .labels import key_of
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
+_Options = TypeVar("_Options", bound=Options)
 
 
 class Job:
@@ -103,8 +107,10 @@ class Job:
     def integer(self, key: str) -> int:
         return self.algorithm.parameterAsInt(self.parameters, key, self.context)
 
-    def choice(self, key: str) -> int:
-        return self.algorithm.parameterAsEnum(self.parameters, key, self.context)
+    def choice(self, key: str) -> Any:
+        """The value that the chosen position stands for."""
+        position = self.algorithm.parameterAsEnum(self.parameters, key, self.context)
+        return self.algorithm.choices[key][position]
 
     def flag(self, key: str) -> bool:
         return self.algorithm.parameterAsBoolean(self.parameters, key, self.context)
@@ -112,6 +118,22 @@ class Job:
     def text(self, key: str) -> str:
         """A text or a field's name; empty if not given."""
         return self.algorithm.parameterAsString(self.parameters, key, self.context) or ""
+
+    def options(self, kind: type[_Options], **given: Any) -> _Options:
+        """A workflow's options: those ``given``, or else the dialog's, or else their defaults."""
+        readers = {"number": self.optional_number, "enum": self.choice, "boolean": self.flag}
+        values = {}
+        for entry in fields(kind):
+            name, key = entry.name, key_of(self.algorithm, entry.name)
+            if name in given:
+                values[name] = given[name]
+            elif isinstance(entry.default, Options):
+                values[name] = self.options(type(entry.default), **given)
+            elif key:
+                values[name] = readers.get(
+                    self.algorithm.parameterDefinition(key).type(), self.text
+                )(key)
+        return kind(**values)
 
     def file(self, key: str) -> Path:
         """An input file or folder, which exists."""

@@ -1,12 +1,13 @@
-"""Parameters that several algorithms share, each with the function that reads it."""
+"""Parameters that several algorithms share, with their help."""
 
 from __future__ import annotations
 
-from ..core.tensor.attributes import TIDAL
 from ..core.tensor.frames import FRAMES
-from ..core.units import GRADIENT_UNITS, GRAVITY_UNITS
 from .form import Form
-from .job import Job
+
+#: By the milligals in each.
+GRAVITY_UNITS = {1.0: "mGal", 0.1: "µm/s²", 1e5: "m/s²"}
+_FRAMES = ("NED", "END", "ENU", "NWU")
 
 
 def add_tensor(form: Form, *, optional: bool = False, label: str = "Tensor") -> None:
@@ -35,7 +36,10 @@ def add_frame(form: Form, *, advanced: bool = False) -> None:
         "Frame of the data",
         "The directions of x, y and z in the delivery. A wrong frame gives plausible, wrong maps, "
         "so a declared one is checked against the data. FALCON is usually north-east-down.",
-        ["Detect from the data", *(frame.label.capitalize() for frame in FRAMES.values())],
+        {
+            None: "Detect from the data",
+            **{code: FRAMES[code].label.capitalize() for code in _FRAMES},
+        },
         advanced=advanced,
     )
 
@@ -45,7 +49,7 @@ def add_units(form: Form, *, advanced: bool = True) -> None:
         "UNITS",
         "Unit of the gradients",
         "The unit in the delivery. Results are always in Eötvös (1 E = 10⁻⁹ s⁻² = 0.1 mGal/km).",
-        GRADIENT_UNITS,
+        {1.0: "Eötvös", 1e9: "s⁻²", 1e4: "mGal/m", 10.0: "mGal/km"},
         advanced=advanced,
     )
 
@@ -67,13 +71,8 @@ def add_source(form: Form) -> None:
         "Look for",
         "Bodies denser than their host (ore, mafic intrusions) pull along the first eigenvector. "
         "For lighter ones (salt, granite, voids) the third is used.",
-        ["Excess mass", "Mass deficit"],
+        {"excess": "Excess mass", "deficit": "Mass deficit"},
     )
-
-
-def source_kind(job: Job) -> str:
-    """``excess`` or ``deficit``."""
-    return list(TIDAL)[job.choice("SOURCE")]
 
 
 def add_turn(form: Form) -> None:

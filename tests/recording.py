@@ -1,6 +1,6 @@
 """Records the arrays and warnings of every algorithm and library call that the tests make.
 
-``scripts/test --record FOLDER`` writes one file a test, and ``scripts/compare`` lists what differs
+``scripts/test --record=FOLDER`` writes one file a test, and ``scripts/compare`` lists what differs
 between two such folders. That shows what a refactoring changed, beyond what the tests assert.
 """
 

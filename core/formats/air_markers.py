@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..naming import option
 from ..runtime.progress import Progress
 from .dummies import blank_dummies
 
@@ -33,11 +34,11 @@ def blank_air(values: Array, grams: bool, marker: float | None, progress: Progre
         if cells[0].mean() > 0.25:
             values[cells] = np.nan
             progress.warn(
-                f"{found}, and are read as air. If they are rock, set “Value of air cells” to a "
+                f"{found}, and are read as air. If they are rock, set {option('air')} to a "
                 "number that the model does not hold."
             )
             return
-        progress.warn(f"{found}, and are read as rock. If they are air, set “Value of air cells”.")
+        progress.warn(f"{found}, and are read as rock. If they are air, set {option('air')}.")
 
 
 def _equal(values: Array, value: float) -> Array:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 
 from ..errors import InputError
+from ..naming import option
 from ..runtime.progress import SILENT, Progress
 from ..tensor.frames import DELIVERED_WITH_UV
 from .heights import (
@@ -53,7 +54,7 @@ def guess_components(
         if catalogue.products:
             raise InputError(f"{problem} {_how_to_pick(catalogue.choices([]))}")
         listed = ", ".join(fields[:_MOST_LISTED]) or "a layer that has some"
-        raise InputError(f"{problem} Choose the fields yourself, from: {listed}.")
+        raise InputError(f"{problem} {_choose()}, from: {listed}.")
     if len(products) > 1:
         choices = catalogue.choices(products)
         raise InputError(f"Several sets of components could be meant. {_how_to_pick(choices)}")
@@ -61,7 +62,7 @@ def guess_components(
     if len(chosen) < len(products[0].members):
         raise InputError(
             f"Several sets of components could be meant, since one is named twice among "
-            f"{products[0].labels}. Choose the fields yourself."
+            f"{products[0].labels}. {_choose()}."
         )
     catalogue.report(products, containing, progress)
     return {name: chosen[name] for name in DELIVERED_WITH_UV if name in chosen}
@@ -121,14 +122,16 @@ def line_fields(fields: Sequence[str]) -> list[str]:
 
 def _only(found: Sequence[str], what: str) -> str:
     if len(found) > 1:
-        raise InputError(
-            f"Several fields could hold {what}: {', '.join(found)}. Choose the field yourself."
-        )
+        raise InputError(f"Several fields could hold {what}: {', '.join(found)}. {_choose()}.")
     return found[0] if found else ""
 
 
+def _choose() -> str:
+    return f"Choose {option('columns')}"
+
+
 def _how_to_pick(choices: str) -> str:
-    return f"Choose the fields yourself, or set “Field names contain” to one of:\n{choices}"
+    return f"{_choose()}, or set {option('containing')} to one of:\n{choices}"
 
 
 def _as_gravity(field: str) -> ComponentName | None:

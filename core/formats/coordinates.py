@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..naming import option
 from ..runtime.progress import Progress
 from .table import Table
 from .text import quoted
@@ -119,8 +120,8 @@ def choose_pair(
                 f"• {quoted(table.names[p.x])} and {quoted(table.names[p.y])}" for p in rivals
             )
             raise InputError(
-                "Several pairs of columns could be the position, and they differ. Fill in “X "
-                "field” and “Y field” with one of:\n" + "\n".join(listed)
+                "Several pairs of columns could be the position, and they differ. Fill in "
+                f"{option('x_field')} and {option('y_field')} with one of:\n" + "\n".join(listed)
             )
         return best
     if x is not None and y is not None:
@@ -130,12 +131,12 @@ def choose_pair(
     if x is None and y is None and table.starts_with_xy:
         progress.warn(
             "No column is named as a coordinate, so the first two are taken as X and Y. If that "
-            "is wrong, fill in “X field” and “Y field”."
+            f"is wrong, fill in {option('x_field')} and {option('y_field')}."
         )
         return Pair(0, 1)
     raise InputError(
-        "The coordinates cannot be told from the columns' names. Fill in both “X field” and "
-        f"“Y field” from: {_listed(table)}."
+        f"The coordinates cannot be told from the columns' names. Fill in both "
+        f"{option('x_field')} and {option('y_field')} from: {_listed(table)}."
     )
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..naming import tool
 from ..runtime.progress import Progress
 from .cells import is_blank, is_number
 from .coordinates import named_pairs
@@ -96,7 +97,7 @@ def _find_start(file: TextFile) -> _Start:
         seen = f" (line {lines[-1][0] + 1} is {quoted(lines[-1][1])})" if lines else ""
         raise InputError(
             f"{file.name} has no rows of data with two numbers or more{seen}. Choose a Geosoft "
-            "XYZ, ASEG-GDF2, CSV or UBC file; grids go through “Import grid”."
+            f"XYZ, ASEG-GDF2, CSV or UBC file; grids go through {tool('read_grid')}."
         )
     rows = [split_line(line, separator) for line in sample]
     rows = [row for row in rows if sum(map(is_number, row)) >= 2]

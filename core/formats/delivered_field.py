@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
+from ..naming import option
 from ..runtime.blocks import spans
 from ..runtime.progress import Progress, Stage
 from ..spectral.delivery import check_amplitude, infer_measured
@@ -111,7 +112,8 @@ def _from_gravity(
     if unit is None:
         progress.warn(
             "With no gradients to check it against, gD is taken to be in mGal. If it is in µm/s², "
-            "as FALCON's often is, every result is ten times too large: set “Unit of the gravity”."
+            f"as FALCON's often is, every result is ten times too large: set "
+            f"{option('gravity_unit')}."
         )
     in_mgal = gravity * (unit or 1.0)
     field = derive_field({"gD": in_mgal}, grid, drape=drape, progress=progress)

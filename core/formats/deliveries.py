@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from ..errors import InputError
+from ..naming import option, tool
 from ..runtime.progress import Progress
 from ..tensor.frames import DELIVERED
 from .folders import Delivery
@@ -50,8 +51,8 @@ def find_product(
     if not catalogue.products:
         raise InputError(
             f"No grid in {title} is named after a component, as GDD, Tzz, G_NE or gD are."
-            f"{delivery.left_unread()} For other names use “Import grid” and “Build tensor”; for "
-            "line data, “Import line data”."
+            f"{delivery.left_unread()} For other names use {tool('read_grid')} and "
+            f"{tool('build_tensor')}; for line data, {tool('read_lines')}."
         )
     products = catalogue.pick(text)
     if len(products) != 1 and not _are_one_tensor(products):
@@ -60,7 +61,7 @@ def find_product(
             wanted = f"has a name that contains “{text}”" if text.strip() else f"is in {title}"
             problem = f"No grid of survey data {wanted}"
         raise InputError(
-            f"{problem}. Set “File names contain” to one of:\n"
+            f"{problem}. Set {option('containing')} to one of:\n"
             + catalogue.choices(products, _describe)
         )
     if len(products) > 1:
@@ -108,12 +109,12 @@ def find_line_file(delivery: Delivery, text: str) -> str:
     if not choices:
         raise InputError(
             f"{delivery.title} holds no line data ({', '.join(_LINE_ENDINGS)})."
-            f"{delivery.left_unread()} Grids go through “Import survey folder”."
+            f"{delivery.left_unread()} Grids go through {tool('read_survey')}."
         )
     problem = f"{len(found)} files of line data" if found else f"none named like “{text}”"
     listed = [f"• “{place}”" for place in choices[:MOST_LISTED]]
     raise InputError(
-        f"{delivery.title} holds {problem}. Set “File name in the archive contains” to one of:\n"
+        f"{delivery.title} holds {problem}. Set {option('containing')} to one of:\n"
         + "\n".join(listed + ["• …"] * (len(choices) > MOST_LISTED))
     )
 
@@ -160,7 +161,7 @@ def _one_grid(places: Sequence[str], what: str) -> str:
         if len(rivals) > 1 or what not in ORDER:
             raise InputError(
                 f"Several grids could be {what}: {', '.join(places)}. Move those that are not "
-                "meant out of the folder, or use “Import grid”."
+                f"meant out of the folder, or use {tool('read_grid')}."
             )
     return best
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import InputError
+from ..naming import tool
 from ..runtime.progress import Progress
 from .er_mapper import ErMapperHeader, is_er_mapper, read_er_mapper
 from .geosoft_grid import is_geosoft_grid, read_geosoft_grid
@@ -30,7 +31,7 @@ def main_file(path: Path) -> Path:
 def read_stored_grid(path: Path, progress: Progress) -> StoredGrid:
     """A Geosoft, GXF or ER Mapper grid."""
     if not path.is_file():
-        raise InputError(f"“{path}” is not a file. For a folder, use “Import survey folder”.")
+        raise InputError(f"“{path}” is not a file. For a folder, use {tool('read_survey')}.")
     path = main_file(path)
     start = file_start(path)
     for recognises, read in (

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..naming import option, tool
 from ..runtime.progress import SILENT, Progress
 from .aseg_gdf2 import read_gdf2
 from .cells import COMMA_GROUPED, POINT_GROUPED
@@ -91,9 +92,11 @@ def _read_table(path: Path, encoding: str, decimal: str, progress: Progress) -> 
     file = TextFile(path, encoding, progress)
     top = "\n".join(file.head).encode(errors="replace")
     if is_text_grid(top) or is_gxf(top) or is_er_mapper(top):
-        raise InputError(f"{file.name} is a grid, not line data. Use “Import grid”.")
+        raise InputError(f"{file.name} is a grid, not line data. Use {tool('read_grid')}.")
     if is_mesh_or_model(file):
-        raise InputError(f"{file.name} is a UBC mesh or model, not line data. Use “Import model”.")
+        raise InputError(
+            f"{file.name} is a UBC mesh or model, not line data. Use {tool('import_model')}."
+        )
     package = _find_package(file, encoding, progress)
     if package is not None:
         table, file = read_gdf2(*package, progress), package[1]
@@ -136,7 +139,7 @@ def _report_spoilt_columns(table: Table, position: Pair, name: str, progress: Pr
         problem = f"{name}, line {line}: {quoted(cell)} in column {quoted(label)} is not a number"
         if index in (position.x, position.y) or component_of(label):
             raise InputError(
-                f"{problem}. Write a plain number or * for no value, or set “Decimal mark”."
+                f"{problem}. Write a plain number or * for no value, or set {option('decimal')}."
             )
         progress.warn(f"{problem}, so the whole column is kept as text.")
     for index in (position.x, position.y):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..naming import tool
 from ..runtime.machine import describe_bytes
 from .stored_grid import truncated
 
@@ -60,7 +61,7 @@ def even_step(positions: Array, subject: str) -> tuple[float, float]:
     ):
         raise InputError(
             f"{subject} is not evenly spaced, so it is not a raster. Interpolate it on to a "
-            "regular grid, or save its nodes as a table for “Import line data”."
+            f"regular grid, or save its nodes as a table for {tool('read_lines')}."
         )
     return float(first), float(step)
 

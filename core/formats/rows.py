@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..naming import option
 from ..runtime.machine import require_memory
 from ..runtime.progress import Progress
 from .cells import POINT, find_notation, is_blank, is_number, to_numbers
@@ -145,7 +146,7 @@ class _Reader:
                 raise self._file.error(
                     line,
                     f"the comma in {quoted(doubtful)} may mark decimals or thousands. Set "
-                    "“Decimal mark”.",
+                    f"{option('decimal')}.",
                 )
         for row in sample:
             self._text.update(i for i, cell in enumerate(row) if _LONG_IDENTIFIER.fullmatch(cell))

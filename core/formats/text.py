@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from ..errors import InputError
+from ..naming import option, tool
 from ..runtime.progress import SILENT, Progress
 
 # UTF-32 comes first, since its mark begins like UTF-16's.
@@ -106,7 +107,7 @@ class TextFile:
             raise self.error(
                 line,
                 "this is binary data, not text. Export workbooks and the like as CSV; "
-                "grids go through “Import grid”.",
+                f"grids go through {tool('read_grid')}.",
             )
         # DOS programs end a file with Ctrl-Z, and joined files have marks in their middle.
         text = text.replace("\x1a", "").replace("\ufeff", "")
@@ -122,7 +123,7 @@ class TextFile:
             self._progress.warn(
                 f"{self.name}, line {first + index}: {shown} is not {self._encoding.upper()}, and "
                 "is read as Windows-1252. Numbers are not affected. If names look wrong, set "
-                "“Text encoding”."
+                f"{option('encoding')}."
             )
         return repaired
 

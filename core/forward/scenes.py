@@ -70,7 +70,6 @@ def _cubes(label: str, east_top: float, east_density: float) -> Scene:
     )
 
 
-# Saved models store positions in this table, so it grows only at its end.
 SCENES = (
     Scene(
         "Mineral district: intrusions, a faulted dyke and a hidden body",

@@ -13,7 +13,7 @@ from ..units import EOTVOS, MGAL, G
 from .columns import Columns, columns_field
 from .ground import check_reach, fill_voids, ground_under
 
-#: What a station under the ground gets. Saved models store positions, so it grows only at its end.
+#: What a station under the ground gets.
 UNDERGROUND = {
     "nodata": "They are nodata. Check that stations and DEM share a vertical datum, and that the "
     "stations have elevations and not heights above the ground.",

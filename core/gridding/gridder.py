@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..grid import Bounds, Grid
 from ..mesh.layout import snapped_grid
 from ..mesh.surface import Surface
+from ..naming import option
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress, Stage
 from ..survey.averaging import average_along_lines
@@ -304,7 +305,7 @@ def _solve(
     if wavelength is None and smoothing.wavelength > _HEAVY_SMOOTHING * spacing:
         progress.warn(
             "The lines are mostly noise at short wavelengths, so the smoothing is heavy and will "
-            "flatten a rare small anomaly. To look for those, set “Smoothing wavelength” to about "
+            f"flatten a rare small anomaly. To look for those, set {option('smoothing')} to about "
             f"{2 * spacing:,.0f} m."
         )
     prior = Prior(component_weights(errors, shares), smoothing)

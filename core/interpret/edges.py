@@ -18,7 +18,6 @@ from . import paths
 from .conditioning import Survey, condition
 from .ridges import Crests, across_by_curvature, chains, find_crests
 
-#: Saved models store positions, so this grows only at its end.
 EDGE_ATTRIBUTES = ("gradient", "magnitude", "differential")
 #: The default shortest edge, in cells.
 SHORTEST_CELLS = 8

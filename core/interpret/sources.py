@@ -35,7 +35,6 @@ from .picks import (
 from .regional import residual, without_regional
 from .windows import DISC_EAST, DISC_NORTH, Solutions, solve
 
-#: Saved models store positions, so this grows only at its end.
 METHODS = ("eigenvectors", "euler")
 
 _GROWTH = 1.3

@@ -16,7 +16,6 @@ from ..tensor.eigen import Cells
 from ..tensor.evaluate import invariants, tidal_plunge
 from ..units import EOTVOS, NORMAL_GRAVITY
 
-#: Saved models store positions, so this grows only at its end.
 DIRECTIONS = ("strike", "tidal")
 #: The default number of ticks along the survey's longer side.
 TICKS_ACROSS = 40

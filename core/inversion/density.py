@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..mesh.boundary import trimmed, widened
 from ..mesh.mesh import Mesh
 from ..mesh.placing import clearances, off_edges
+from ..naming import tool
 from ..operator.operator import Operator
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress, Stage
@@ -28,7 +29,6 @@ from .misfits import ComponentMisfit, EigenvalueMisfit, Misfit
 from .model_space import Constraints
 from .search import Ending
 
-# Saved models store positions in this table, so it grows only at its end.
 MISFITS = ("components", "eigenvalues")
 STYLES = ("smooth", "compact")
 
@@ -148,7 +148,7 @@ def _check(survey: Survey, style: str, misfit: str, trend: str) -> None:
     if misfit == "eigenvalues" and trend != "none":
         raise InputError(
             "A trend cannot be fitted to eigenvalues. Fit the components, or take the trend out "
-            "first with the high pass of “Filter tensor”."
+            f"first with the high pass of {tool('filter_tensor')}."
         )
 
 

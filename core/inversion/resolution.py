@@ -17,6 +17,7 @@ from ..errors import InputError, TooLargeError
 from ..mesh.boundary import Faces
 from ..mesh.mesh import Mesh
 from ..mesh.placing import off_edges
+from ..naming import tool
 from ..operator.kernels import sensitivity_matrix
 from ..runtime.blocks import spans
 from ..runtime.libraries import linalg
@@ -77,7 +78,7 @@ def check_size(readings: int, prisms: int) -> None:
             f"{readings:,} readings and {prisms:,} prisms are too many: one of the two must be "
             f"{LARGEST_ORDER:,} or fewer, and their product {LARGEST_MATRIX:,} or less. Use a "
             "smaller extent, larger cells, fewer layers or fewer components, or leave the cell "
-            "size unset. “Cokriging variance” takes whole surveys."
+            f"size unset. {tool('cokriging_variance')} takes whole surveys."
         )
 
 

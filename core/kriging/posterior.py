@@ -21,7 +21,6 @@ from .fast.tiled_variance import Check, TiledVariance, edge_tiles
 from .problem import Problem
 from .spectra import open_period, open_spectra
 
-# Saved models store positions in this table, so it grows only at its end.
 METHODS = ("automatic", "exact", "fast")
 #: The errors of the fast variance that pass without a warning, as shares of the sill.
 INSIDE_TOLERANCE, EDGE_TOLERANCE = 0.01, 0.05

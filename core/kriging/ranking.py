@@ -22,7 +22,6 @@ from .problem import Problem
 
 Combination = tuple[str, ...]
 
-# Saved models store positions in this table, so it grows only at its end.
 SWEEPS = ("depth", "range", "azimuth", "noise", "spacing", "height", "heading")
 #: Each component alone, the FALCON pair, two triples, and the five independent components.
 USUAL_COMBINATIONS = "NN; NE; ND; EE; ED; DD; NE,UV; ND,ED,DD; NE,ND,ED; NN,NE,ND,ED,DD"

@@ -13,6 +13,7 @@ from ..grid import Bounds
 from ..inversion.density import STYLES
 from ..kriging.covariance.model import MODELS
 from ..kriging.posterior import METHODS
+from ..options import check_choice, check_number, shown
 from ..runtime.progress import Progress
 from ..survey.trend import TRENDS
 from ..tensor.attributes import TIDAL
@@ -87,9 +88,8 @@ class Arguments:
     def integer(self, key: str) -> int:
         return int(self.number(key))
 
-    def choice(self, key: str) -> int:
-        value = self._values.get(key) or 0
-        return list(CHOICES[key]).index(value) if isinstance(value, str) else int(value)
+    def choice(self, key: str) -> Any:
+        return self._values.get(key)
 
     def flag(self, key: str) -> bool:
         return bool(self._values.get(key))
@@ -98,28 +98,9 @@ class Arguments:
         return str(self._values.get(key) or "")
 
 
-def check_number(
-    name: str, value: Any, least: float = -math.inf, most: float = math.inf, *, whole: bool = False
-) -> None:
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
-        raise InputError(f"`{name}` is {_shown(value)}. Give one finite number.")
-    if not least <= number <= most:
-        allowed = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
-        raise InputError(f"`{name}` is {number:g}, and must be {allowed}.")
-    if whole and number % 1:
-        raise InputError(f"`{name}` is {number:g}. Give a whole number.")
-
-
-def check_choice(name: str, value: Any, options: Collection[Any]) -> None:
-    if not (value is None or isinstance(value, str)) or value not in options:
-        listed = ", ".join(map(repr, options))
-        raise InputError(f"`{name}` is {_shown(value)}. Choose from {listed}.")
-
-
 def check_type(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"`{name}` is {_shown(value)}. Give a {kind.__name__}.")
+        raise InputError(f"`{name}` is {shown(value)}. Give a {kind.__name__}.")
 
 
 def as_numbers(name: str, values: Any) -> Any:
@@ -131,7 +112,7 @@ def as_numbers(name: str, values: Any) -> Any:
                 raise TypeError
             array = np.ma.filled(array.astype(float), np.nan)
     except (TypeError, ValueError):
-        raise InputError(f"`{name}` is {_shown(values)}. Give numbers of one shape.") from None
+        raise InputError(f"`{name}` is {shown(values)}. Give numbers of one shape.") from None
     return np.asarray(array)
 
 
@@ -141,11 +122,6 @@ def as_bounds(extent: Any) -> Bounds | None:
     sides = as_numbers("extent", extent).astype(float)
     if sides.shape != (4,) or not (np.isfinite(sides).all() and (sides[:2] < sides[2:]).all()):
         raise InputError(
-            f"`extent` is {_shown(extent)}. Give west, south, east and north, in that order."
+            f"`extent` is {shown(extent)}. Give west, south, east and north, in that order."
         )
     return tuple(sides.tolist())
-
-
-def _shown(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 70 and "\n" not in text else f"a {type(value).__name__}"

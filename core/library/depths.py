@@ -14,13 +14,14 @@ from ..interpret.conditioning import require_room
 from ..interpret.picks import DEFAULT_QUALITY, DEFAULT_SIGNIFICANCE
 from ..interpret.plunge_depth import plunge_depths
 from ..interpret.sources import METHODS, locate_sources
+from ..options import check_choice
 from ..runtime.libraries import require
 from ..runtime.progress import Progress
 from ..setting.heights import settle_heights
 from ..setting.picks import PLUNGE_FIELDS, SOURCE_FIELDS, plunge_row, review_depths, source_row
 from ..tensor.components import TENSOR
 from . import records
-from .arguments import Arguments, check_choice
+from .arguments import Arguments
 from .labels import components_of
 from .messages import reporting
 from .quantities import described

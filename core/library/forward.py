@@ -17,9 +17,10 @@ from ..kriging.covariance import simulation
 from ..kriging.covariance.model import Covariance
 from ..mesh.mesh import Mesh
 from ..operator import level
+from ..options import check_choice, check_number
 from ..runtime.progress import Progress
 from ..tensor.components import FIELD, OBSERVABLE
-from .arguments import as_numbers, check_choice, check_number, check_type
+from .arguments import as_numbers, check_type
 from .coordinates import is_xarray
 from .gridded import Gridded, check_grid
 from .labels import model_of, named_arrays, stations_at, surface_of

@@ -14,8 +14,9 @@ from ..kriging import posterior
 from ..kriging.covariance.model import Covariance
 from ..kriging.problem import Problem
 from ..mesh.mesh import Mesh
+from ..options import check_number
 from ..runtime.progress import Progress
-from .arguments import check_number, check_type
+from .arguments import check_type
 from .forward import check_mesh
 from .gridded import Gridded
 from .labels import Labelled, named_arrays

@@ -8,37 +8,26 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import GgtError, GgtWarning
+from ..errors import GgtWarning
+from ..naming import Labels, labelled_by
 from ..runtime.progress import Progress
 
 _LOG = logging.getLogger("ggt")
 _CORE = __name__.partition(".library")[0]
-#: What the shared code's messages name in the toolbox, and what does the same job here.
-IN_PYTHON = {
-    "“Measured components” of “Build tensor”": "the result's attribute `measured`",
-    "“Build tensor”": "`build_tensor`",
-    "“Cokriging variance”": "`cokriging_variance`",
-    "“Decimal mark”": "`decimal`",
-    "“Derive tensor”": "`derive_field`",
-    "“Field names contain”": "`containing`",
-    "“File name in the archive contains”": "`containing`",
-    "“File names contain”": "`containing`",
-    "“Filter tensor”": "`filter_tensor`",
-    "“Frame of the data”": "`frame`",
-    "“Grid line data”": "`grid_lines`",
-    "“Import grid”": "`read_grid`",
-    "“Import line data”": "`read_lines`",
-    "“Import survey folder”": "`read_survey`",
-    "“Import model”": "the toolbox's “Import model”",
-    "“Smoothing wavelength”": "`smoothing`",
-    "“Text encoding”": "`encoding`",
-    "“Turn of the axes”": "`x_azimuth`",
-    "“Unit of the gravity”": "`gravity_unit`",
-    "“X field”": "`x_field`",
-    "“Y field”": "`y_field`",
-    "Choose the fields yourself": "Keep only the columns that you mean",
-    "Choose the field yourself": "Keep only the column that you mean",
+# What stands for an option or a tool that is no argument or function of that name.
+_OPTIONS = {
+    "columns": "the columns that you mean, and drop the rest",
+    "measured": "the attribute `measured`",
 }
+_TOOLS = {"import_model": "the QGIS plugin"}
+
+
+class _Labels(Labels):
+    def option(self, name: str) -> str:
+        return _OPTIONS.get(name) or super().option(name)
+
+    def tool(self, name: str) -> str:
+        return _TOOLS.get(name) or super().tool(name)
 
 
 class _Messages:
@@ -54,34 +43,25 @@ class _Messages:
             self._own.update(self._done)
 
     def info(self, message: str) -> None:
-        (_LOG.info if self._own is None else self._own.info)(_reworded(message))
+        (_LOG.info if self._own is None else self._own.info)(message)
 
     def warn(self, message: str) -> None:
         if message in self._warned:
             return
         self._warned.add(message)
         if self._own is None:
-            warnings.warn(_reworded(message), GgtWarning, stacklevel=_caller_level())
+            warnings.warn(message, GgtWarning, stacklevel=_caller_level())
         else:
-            self._own.warn(_reworded(message))
+            self._own.warn(message)
 
 
 @contextmanager
 def reporting(own: Progress | None) -> Iterator[Progress]:
     """The progress of one public call."""
     messages = _Messages(own)
-    try:
+    with labelled_by(_Labels()):
         yield messages
-    except GgtError as error:
-        error.args = (_reworded(str(error)),)
-        raise
     messages.update(1.0)
-
-
-def _reworded(message: str) -> str:
-    for toolbox, python in IN_PYTHON.items():
-        message = message.replace(toolbox, python)
-    return message
 
 
 def _caller_level() -> int:

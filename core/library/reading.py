@@ -24,9 +24,10 @@ from ..formats.stored_grid import file_start
 from ..formats.zero_fill import fill_step
 from ..grid import Grid
 from ..mesh.surface import Surface
+from ..options import check_choice
 from ..runtime.progress import Progress, Stage
 from ..tensor.components import FIELD
-from .arguments import Arguments, check_choice
+from .arguments import Arguments
 from .coordinates import check_projected
 from .gridded import Gridded
 from .messages import reporting

@@ -14,10 +14,10 @@ from ..formats.error_text import error_record, read_error_record
 from ..formats.track_text import Track, read_track_text
 from ..grid import Grid
 from ..mesh.surface import Surface
+from ..options import check_number
 from ..runtime.progress import Progress
 from ..spectral.sampling import window_of
 from ..tensor.components import parse_components
-from .arguments import check_number
 from .labels import Labelled, surface_of
 
 _ERROR, TRACK = "error_record", "track"

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..grid import Bounds, Grid
 from ..mesh.known import KnownDensities
 from ..mesh.mesh import Mesh
+from ..options import check_number
 from ..runtime.progress import Progress
 from ..setting.grids import coarsened, stations_over
 from ..setting.known import place_known
@@ -20,7 +21,7 @@ from ..setting.setting import Setting, settle
 from ..setting.source import Source
 from ..tensor.components import TENSOR, parse_components
 from . import records
-from .arguments import Arguments, as_bounds, check_number
+from .arguments import Arguments, as_bounds
 from .coordinates import is_xarray, same_cells
 from .forward import check_mesh
 from .gridded import Gridded

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
+from ..options import check_number
 from ..runtime.progress import Progress, Stage
 from ..setting.ground import drape_over
 from ..spectral import potential
@@ -19,7 +20,6 @@ from ..spectral.draped_layer import is_level
 from ..tensor import frames
 from ..tensor.components import FIELD, TENSOR
 from . import records
-from .arguments import check_number
 from .coordinates import is_xarray
 from .labels import Labelled, as_stack, components_of, named_arrays
 from .messages import reporting

@@ -17,7 +17,7 @@ from ..result import InversionResult
 from ..runtime.progress import Progress, Stage
 from ..survey.noise import Noise
 from ..survey.survey import Survey
-from ..survey.trend import TRENDS, trend
+from ..survey.trend import trend
 from ..tensor.components import FIELD, select
 from .covariance import read_method, read_problem
 from .grid_noise import grid_noise
@@ -52,7 +52,7 @@ def cokrige_setting(
 
 
 def _trend(request: Request, survey: Survey) -> Array:
-    return trend(survey.readings, survey.east, survey.north, TRENDS[request.choice("DETREND")])
+    return trend(survey.readings, survey.east, survey.north, request.choice("DETREND"))
 
 
 def _settled(

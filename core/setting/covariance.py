@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from ..kriging import defaults
 from ..kriging.covariance.model import MODELS, Covariance
-from ..kriging.posterior import METHODS
 from ..kriging.scattered.problem import SurveyProblem
 from ..mesh.known import KnownDensities
 from ..mesh.mesh import Mesh
@@ -38,7 +37,7 @@ def read_covariance(request: Request, mesh: Mesh) -> Covariance:
             "The minor range is longer than the major, so the grain lies across the azimuth."
         )
     return Covariance(
-        MODELS[request.choice("MODEL")],
+        request.choice("MODEL") or MODELS[0],
         size("SILL", defaults.USUAL_SILL),
         major,
         minor or major,
@@ -48,7 +47,7 @@ def read_covariance(request: Request, mesh: Mesh) -> Covariance:
 
 
 def read_method(request: Request) -> str:
-    return METHODS[request.choice("METHOD")]
+    return request.choice("METHOD")
 
 
 def read_problem(
@@ -63,7 +62,7 @@ def read_problem(
         require_memory(
             48.0 * count**2, f"{count:,} known densities", "Use fewer, or larger prisms."
         )
-    mesh, closed = setting.mesh, request.choice("BOUNDARY") == 1
+    mesh, closed = setting.mesh, bool(request.choice("BOUNDARY"))
     problem = SurveyProblem(survey or setting.survey, mesh, read_covariance(request, mesh), closed)
     if survey is not None and survey.noise is not None and not request.given("SILL"):
         # Values that were read off a grid along its lines have lost their noise.

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from ..runtime.progress import Progress
-from ..tensor.frames import FRAMES
-from ..units import GRADIENT_UNITS, GRAVITY_UNITS
 
 
 class Request(Protocol):
@@ -30,8 +28,8 @@ class Request(Protocol):
 
     def integer(self, key: str) -> int: ...
 
-    def choice(self, key: str) -> int:
-        """The position of the chosen option."""
+    def choice(self, key: str) -> Any:
+        """The value of the chosen option."""
 
     def flag(self, key: str) -> bool: ...
 
@@ -52,12 +50,12 @@ def note_unused(request: Request, reason: str, *keys: str) -> None:
 
 def declared_frame(request: Request) -> str | None:
     """The frame's code, or ``None`` where it is to be detected."""
-    return [None, *FRAMES][request.choice("FRAME")]
+    return request.choice("FRAME")
 
 
 def eotvos_per_unit(request: Request) -> float:
-    return list(GRADIENT_UNITS.values())[request.choice("UNITS")]
+    return request.choice("UNITS") or 1.0
 
 
 def mgal_per_unit(request: Request) -> float:
-    return list(GRAVITY_UNITS.values())[request.choice("GRAVITY_UNITS")]
+    return request.choice("GRAVITY_UNITS") or 1.0

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, MissingLibraryError
 from ..grid import Grid
+from ..naming import option
 from ..runtime.progress import Progress
 from ..tensor.components import OBSERVABLE
 from ..tensor.frames import FRAMES, build_tensor
@@ -101,7 +102,7 @@ def infer_measured(
     progress.info(
         "The components may have been computed from one another, so none is recorded as measured, "
         "and inversions will use DD unless told otherwise. To record them, list them in "
-        "“Measured components” of “Build tensor”: NE,UV for FALCON."
+        f"{option('measured')}: NE,UV for FALCON."
     )
     return ()
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, MissingLibraryError
 from ..grid import Grid
+from ..naming import option, tool
 from ..runtime.progress import SILENT, Progress
 from ..tensor.frames import DELIVERED_WITH_UV, FRAMES
 from .agreement import Agreement, Guess
@@ -24,7 +25,6 @@ __all__ = ["Verdict", "check_signs", "judge_frame", "resolve_frame", "resolve_gr
 _TURN_STEP = 10
 # A frame outside the list must fit this much better before it is believed.
 _TURNED_RATIO = 1.5
-_CHOOSE = "Choose “Frame of the data” yourself, from the contractor's report."
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def resolve_frame(
     except (MissingLibraryError, InputError) as error:
         if declared is None:
             raise type(error)(
-                f"The frame cannot be detected. {error} Or choose “Frame of the data” yourself."
+                f"The frame cannot be detected. {error} Or choose {option('frame')} yourself."
             ) from error
         progress.info(f"The declared frame was not checked against the data. {error}")
         return declared
@@ -114,13 +114,16 @@ def _detected(verdict: Verdict, progress: Progress) -> str:
         raise InputError(
             f"The data fit no listed frame as it stands, but they do fit "
             f"{FRAMES[verdict.turned.code].label} turned by about {verdict.turned.azimuth:.0f}°. "
-            "Check the contractor's report, then choose that frame and set “Turn of the axes” "
-            "in “Build tensor” or “Grid line data”."
+            f"Check the contractor's report, then choose that frame and set {option('x_azimuth')} "
+            f"in {tool('build_tensor')} or {tool('grid_lines')}."
         )
     if not verdict.decided:
         labels = " from ".join(FRAMES[code].label for code in verdict.plausible[:2])
         doubt = labels if len(verdict.plausible) < len(FRAMES) else "their frame"
-        raise InputError(f"The data cannot tell {doubt}. {verdict.evidence} {_CHOOSE}")
+        raise InputError(
+            f"The data cannot tell {doubt}. {verdict.evidence} Choose {option('frame')} "
+            "yourself, from the contractor's report."
+        )
     code = verdict.plausible[0]
     if verdict.misfits:
         progress.info(f"Detected frame: {FRAMES[code].label} ({code}). {verdict.evidence}")

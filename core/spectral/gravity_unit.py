@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
+from ..naming import option
 from ..runtime.progress import SILENT, Progress
 from ..tensor.components import TENSOR
 from ..units import EOTVOS, GRAVITY_UNITS, MGAL
@@ -38,7 +39,7 @@ def resolve_gravity_unit(
         doubt = f"gD's slopes do not follow ND and ED (correlation {correlation:.2f})"
         if declared is None:
             raise InputError(
-                f"The data cannot tell the unit of gD: {doubt}. Choose “Unit of the gravity” "
+                f"The data cannot tell the unit of gD: {doubt}. Choose {option('gravity_unit')} "
                 "yourself, from the contractor's report."
             )
         progress.info(f"The unit of gD could not be checked: {doubt}.")
@@ -64,7 +65,7 @@ def resolve_gravity_unit(
     if not _close(declared, scale):
         progress.warn(
             f"gD appears to be in {found or 'another unit'}, not the declared one: {evidence}. "
-            "The declared unit is used; check “Unit of the gravity”."
+            f"The declared unit is used; check {option('gravity_unit')}."
         )
     return declared
 

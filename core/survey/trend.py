@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 
-# Saved models store positions in this table, so it grows only at its end.
 TRENDS = ("none", "mean", "plane")
 
 

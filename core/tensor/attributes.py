@@ -169,5 +169,5 @@ def _tidal(axis: str) -> tuple[Attribute, ...]:
     )  # fmt: skip
 
 
-#: By kind of source. Saved models store positions, so this grows only at its end.
+#: By kind of source.
 TIDAL = {"excess": _tidal("excess_axis"), "deficit": _tidal("deficit_axis")}

@@ -9,7 +9,7 @@ from ..units import EOTVOS, MGAL, NORMAL_GRAVITY
 from .components import from_matrices, to_matrices
 from .eigen import Cells, Once, rounding_tolerance
 
-#: The meanings of g. Saved models store positions, so this grows only at its end.
+#: The meanings of g.
 REFERENCES = ("normal", "gD", "equipotential")
 
 #: Gravity weaker than this share of the survey's strongest is too small to divide by.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..naming import tool
 from .components import TENSOR, change_of_axes, turned_axes
 
 #: Components as delivered, in the order of ``TENSOR``. UV is (XX − YY)/2.
@@ -38,7 +39,6 @@ class Frame:
         return TENSOR[int(np.abs(self.to_ned()[:, DELIVERED.index(delivered)]).argmax())]
 
 
-# Saved models store positions in this table, so it grows only at its end.
 FRAMES = {
     frame.code: frame
     for frame in (
@@ -61,7 +61,7 @@ def check_complete(names: Collection[str]) -> None:
     if missing:
         raise InputError(
             f"A full tensor still needs {', '.join(missing)}. Add them, or, with only NE and UV, "
-            "DD or gD, use “Derive tensor”."
+            f"DD or gD, use {tool('derive_field')}."
         )
 
 

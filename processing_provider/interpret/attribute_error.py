@@ -21,7 +21,7 @@ from ..files.tensor_error import add_error, read_error
 from ..files.tensor_raster import open_tensor
 from ..form import Form
 from ..job import Job
-from ..parameters import add_source, add_tensor, source_kind
+from ..parameters import add_source, add_tensor
 from .attribute_maps import STREAMED
 from .curvatures import add_reference, surface_model
 
@@ -64,7 +64,7 @@ class AttributeErrorMaps(Algorithm):
             "ATTRIBUTE",
             "Attribute",
             "Any output of “Invariants”, “Curvatures” or “Plunge of the main tidal force”.",
-            [attribute.label for attribute in table],
+            {index: attribute.label for index, attribute in enumerate(table)},
             [attribute.key for attribute in table].index(_DEFAULT),
         )
         add_source(form)
@@ -84,7 +84,7 @@ class AttributeErrorMaps(Algorithm):
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
         raster, grid = tensor.raster, tensor.raster.layout
-        attribute = _attributes(source_kind(job))[job.choice("ATTRIBUTE")]
+        attribute = _attributes(job.choice("SOURCE"))[job.choice("ATTRIBUTE")]
         error = read_error(job, tensor, grid)
         model: Callable[..., Any] = Cells
         gravity = None

@@ -14,7 +14,7 @@ from ...core.setting.request import mgal_per_unit
 from ...core.spectral.gravity_unit import WINDOW_SIDE, resolve_gravity_unit
 from ...core.spectral.potential import gravity_vector
 from ...core.tensor.attributes import CURVATURES, Attribute
-from ...core.tensor.curvature import REFERENCES, WEAK_GRAVITY_SHARE, Surface
+from ...core.tensor.curvature import WEAK_GRAVITY_SHARE, Surface
 from ...core.tensor.evaluate import needs_gravity
 from ..algorithm import Algorithm
 from ..files.raster_reader import Window, windows
@@ -54,7 +54,7 @@ class Curvatures(Algorithm):
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
         attributes = wanted(job, CURVATURES)
-        share = _FFT_SHARE if REFERENCES[job.choice("REFERENCE")] == "equipotential" else 0.0
+        share = _FFT_SHARE if job.choice("REFERENCE") == "equipotential" else 0.0
         model, gravity = surface_model(job, tensor, attributes, Stage(job.progress, 0.0, share))
         rest = Stage(job.progress, share, 1.0)
         write_attributes(job, tensor, attributes, model, rest, second_input=gravity)
@@ -68,7 +68,11 @@ def add_reference(form: Form, *, advanced: bool = False) -> None:
         "an excess. The anomaly's equipotential also tips the axes to follow the anomalous "
         "pull, so a compact body is a dome all around. The last two need gD, and are nodata "
         "where gravity is under 0.1% of the strongest gD.",
-        ["Normal gravity (9.80665 m/s²)", "The anomaly gD", "The anomaly's own equipotential"],
+        {
+            "normal": "Normal gravity (9.80665 m/s²)",
+            "gD": "The anomaly gD",
+            "equipotential": "The anomaly's own equipotential",
+        },
         advanced=advanced,
     )
     form.raster(
@@ -87,7 +91,7 @@ def surface_model(
     job: Job, tensor: TensorRaster, attributes: Sequence[Attribute], progress: Progress
 ) -> tuple[Callable[..., Surface], Callable[[Window], Array] | None]:
     """What makes a block's ``Surface``, and a reader of the gravity that it needs, if any."""
-    reference = REFERENCES[job.choice("REFERENCE")]
+    reference = job.choice("REFERENCE")
     gravity, strongest = None, 0.0
     if needs_gravity(attributes, reference):
         gravity, strongest = _gravity(job, tensor, reference, progress)

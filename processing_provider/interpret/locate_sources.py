@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsMarkerSymbol, QgsProperty, QgsVectorLayer
 
 from ...core.arrays import Array
-from ...core.interpret.sources import METHODS, locate_sources
+from ...core.interpret.sources import locate_sources
 from ...core.runtime.progress import Stage
 from ...core.setting.picks import SOURCE_FIELDS, review_depths, source_row
 from ...core.setting.request import mgal_per_unit
@@ -15,7 +15,7 @@ from ..files.tensor_raster import TensorRaster, open_tensor
 from ..files.vector_writer import VectorProduct, point, write_features
 from ..form import Form
 from ..job import Job
-from ..parameters import add_gravity_units, add_source, add_tensor, source_kind
+from ..parameters import add_gravity_units, add_source, add_tensor
 from . import picking
 from .heights import add_heights, read_heights
 
@@ -51,7 +51,7 @@ class LocateSources(Algorithm):
             "METHOD",
             "Method",
             "Eigenvector lines need only the tensor. Tensor Euler also uses gravity.",
-            _TITLES.values(),
+            _TITLES,
         )
         add_heights(form)
         form.raster(
@@ -88,12 +88,12 @@ class LocateSources(Algorithm):
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
         grid, heights = tensor.raster.ground, read_heights(job, tensor)
-        method = METHODS[job.choice("METHOD")]
+        method = job.choice("METHOD")
         values = picking.read_whole(tensor)
         bodies = locate_sources(
             values,
             grid,
-            source=source_kind(job),
+            source=job.choice("SOURCE"),
             method=method,
             gravity=_gravity(job, tensor, values, method),
             structural_index=job.optional_number("STRUCTURAL_INDEX"),

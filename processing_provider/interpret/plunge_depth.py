@@ -22,7 +22,7 @@ from ..files.vector_reader import Features
 from ..files.vector_writer import Row, VectorProduct, line, point, write_features
 from ..form import Form
 from ..job import Job
-from ..parameters import add_source, add_tensor, source_kind
+from ..parameters import add_source, add_tensor
 from . import picking
 from .heights import add_heights, read_heights
 
@@ -99,7 +99,7 @@ class PlungeDepthAlgorithm(Algorithm):
         picks = plunge_depths(
             picking.read_whole(tensor),
             raster.ground,
-            source=source_kind(job),
+            source=job.choice("SOURCE"),
             points=np.array([well[:2] for well in wells]) if wells else None,
             snap=job.flag("SNAP"),
             progress=Stage(job.progress, 0.0, 0.9),

@@ -20,7 +20,7 @@ from ..files.tensor_raster import open_tensor
 from ..files.vector_writer import VectorProduct, write_features
 from ..form import Form
 from ..job import Job
-from ..parameters import add_source, add_tensor, source_kind
+from ..parameters import add_source, add_tensor
 from .attribute_maps import STREAMED, add_attribute_outputs, wanted, write_attributes
 from .picking import add_significance
 
@@ -62,7 +62,7 @@ class TidalPlunge(Algorithm):
 
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
-        table = TIDAL[source_kind(job)]
+        table = TIDAL[job.choice("SOURCE")]
         if not job.wants("CONTOURS"):
             write_attributes(job, tensor, wanted(job, table), Cells, job.progress)
             return

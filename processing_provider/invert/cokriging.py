@@ -14,7 +14,7 @@ from ...core.setting.setting import Setting
 from ..algorithm import Algorithm
 from ..files.layered_raster import layered_product
 from ..files.raster_writer import write_raster
-from ..form import Form
+from ..form import Form, capitalised
 from ..job import Job
 from ..survey.reader import read_setting
 from . import cokriging_inputs, inversion_outputs
@@ -75,8 +75,8 @@ class Cokriging(Algorithm):
             "DETREND",
             "Trend to remove",
             "From each component, before the inversion. It is added back to the predicted tensor.",
-            ["None", "Mean", "Plane"],
-            1,
+            capitalised("none", "mean", "plane"),
+            "mean",
             advanced=True,
         )
         inversion_outputs.add_density_output(form)

@@ -30,7 +30,7 @@ def write_report(
     facts = sections.survey_facts(result)
     facts["Boundary"] = "Closed" if problem.closed else "Open"
     facts["Covariance"] = problem.covariance.describe()
-    facts["Trend removed"] = ("None", "Mean", "Plane")[job.choice("DETREND")]
+    facts["Trend removed"] = job.choice("DETREND").capitalize()
     if problem.known is not None:
         facts["Known densities"] = f"{len(problem.known.values):,} prisms"
     report.facts({**facts, "Method": posterior.describe()})

@@ -56,7 +56,7 @@ def add_geology(form: Form) -> None:
         "Geology: tops and bottoms are",
         "They are recognised as depths if every top is a smaller number than its bottom, and "
         "otherwise as elevations.",
-        _LEVELS,
+        dict(enumerate(_LEVELS)),
         advanced=True,
     )
     form.raster(

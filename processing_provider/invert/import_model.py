@@ -71,7 +71,7 @@ class ImportModel(Algorithm):
             "Padding cells",
             "Kept padding is cut into cells of the core's size, which can make a much larger "
             "raster.",
-            ["Leave out", "Keep"],
+            {False: "Leave out", True: "Keep"},
             advanced=True,
         )
         form.number(
@@ -112,7 +112,7 @@ class ImportModel(Algorithm):
         crs, unit = _read_crs(job, f"“{path.name}”")
         values = read_ubc_model(job.file("MODEL"), stored.shape, Stage(job.progress, 0, 0.6))
         _to_contrasts(job, values)
-        east, north = (even_axis(w, job.choice("PADDING") == 1) for w in stored.widths[:2])
+        east, north = (even_axis(w, job.choice("PADDING")) for w in stored.widths[:2])
         mesh = _mesh(stored, east, north, unit, unit if job.flag("MAP_UNITS") else 1.0)
         require_memory(
             8.0 * mesh.size + 64.0 * mesh.grid.size,

@@ -9,8 +9,6 @@ import numpy as np
 
 from ...core.inversion.density import (
     ITERATIONS,
-    MISFITS,
-    STYLES,
     DensityInversion,
     invert_density,
 )
@@ -20,12 +18,11 @@ from ...core.runtime.progress import Stage
 from ...core.setting.inversion import read_constraints, review_inversion, summary_of, trouble_with
 from ...core.setting.request import note_unused
 from ...core.setting.setting import Setting
-from ...core.survey.trend import TRENDS
 from ...core.tensor.components import TENSOR
 from ..algorithm import Algorithm
 from ..display.palettes import DISTINCT
 from ..display.reports import Report
-from ..form import Form
+from ..form import Form, capitalised
 from ..job import Job
 from ..survey import keys
 from ..survey.keys import add_components, add_noise
@@ -98,7 +95,7 @@ class InvertDensity(Algorithm):
             "Style of the model",
             "Smooth gives a cloud, quickly. Compact gives bodies with edges, at the contrast of "
             "the bounds if there are any, and takes several times as long.",
-            (name.capitalize() for name in STYLES),
+            capitalised("smooth", "compact"),
         )
         for key, tip in (
             ("MINIMUM", "The lowest contrast against the host rock; 0 allows only dense bodies."),
@@ -116,10 +113,10 @@ class InvertDensity(Algorithm):
 
     def execute(self, job: Job) -> None:
         check_outputs(job)
-        constraints, misfit = read_constraints(job), MISFITS[job.choice("MISFIT")]
+        constraints, misfit = read_constraints(job), job.choice("MISFIT")
         if misfit == "eigenvalues":
             note_unused(job, "eigenvalues need all six", "COMPONENTS")
-        style = STYLES[job.choice("STYLE")]
+        style = job.choice("STYLE")
         if style == "compact":
             note_unused(job, "the style is compact", "SMOOTHING")
         setting = read_setting(
@@ -133,8 +130,8 @@ class InvertDensity(Algorithm):
             style=style,
             misfit=misfit,
             constraints=constraints,
-            closed=job.choice("BOUNDARY") == 1,
-            trend=TRENDS[job.choice("DETREND")],
+            closed=job.choice("BOUNDARY"),
+            trend=job.choice("DETREND"),
             iterations=job.integer("ITERATIONS"),
             progress=Stage(job.progress, 0.05, 0.85),
         )
@@ -166,7 +163,7 @@ def _add_search(form: Form) -> None:
         "Misfit",
         "Components hold the most information. Eigenvalues ignore the tensor's orientation, and so "
         "suit a survey whose heading is in doubt.",
-        (name.capitalize() for name in MISFITS),
+        capitalised("components", "eigenvalues"),
         advanced=True,
     )
     form.choice(
@@ -174,7 +171,7 @@ def _add_search(form: Form) -> None:
         "Trend to fit",
         "A level or a plane that is fitted to each component along with the model, for surveys "
         "with arbitrary levels or a regional field. It is part of the predicted tensor.",
-        (name.capitalize() for name in TRENDS),
+        capitalised("none", "mean", "plane"),
         advanced=True,
     )
     form.number(
@@ -226,7 +223,7 @@ def _write_report(
         for bound in (constraints.minimum, constraints.maximum)
     )
     beside = f"Open: {inversion.margin} more columns on each side were solved for and cut off"
-    style = STYLES[job.choice("STYLE")]
+    style = job.choice("STYLE")
     smoothing = {"Smoothing length": f"{constraints.smoothing_on(result.mesh):,.4g} m"}
     report.facts(
         {
@@ -234,7 +231,7 @@ def _write_report(
             "Style": style.capitalize(),
             "Boundary": beside if inversion.margin else "Closed",
             "Misfit": misfit.capitalize(),
-            "Trend": TRENDS[job.choice("DETREND")].capitalize(),
+            "Trend": job.choice("DETREND").capitalize(),
             "Bounds": f"{bounds} {DENSITY_UNIT}" if constraints.bounded else "None",
             "Depth weighting exponent": constraints.depth_exponent,
             **(smoothing if style == "smooth" else {}),

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from ...core.kriging.covariance.model import MODELS
-from ...core.kriging.posterior import METHODS
-from ..form import Form
+from ..form import Form, capitalised
 from ..survey import keys
 from ..survey.keys import add_noise
 
@@ -15,7 +13,7 @@ def add_covariance(form: Form, *, advanced: bool = True) -> None:
         "Covariance model",
         "How alike the densities of two prisms are, by distance. Gaussian is the smoothest and "
         "exponential the roughest.",
-        (name.capitalize() for name in MODELS),
+        capitalised("spherical", "exponential", "gaussian"),
         advanced=advanced,
     )
     sizes = {
@@ -54,7 +52,7 @@ def add_method(form: Form) -> None:
         "Exact suits up to some 20,000 readings on a level grid, or 3,000 off one. Fast suits "
         "whole surveys: its density converges to the exact one, and its variance is approximate "
         "and reports its error. Automatic picks by estimated cost.",
-        (name.capitalize() for name in METHODS),
+        capitalised("automatic", "exact", "fast"),
         advanced=True,
     )
 

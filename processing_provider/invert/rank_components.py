@@ -8,7 +8,6 @@ from typing import Any
 
 from ...core.formats.number_lists import parse_numbers
 from ...core.kriging.ranking import (
-    SWEEPS,
     USUAL_COMBINATIONS,
     Combination,
     Ranking,
@@ -23,7 +22,7 @@ from ...core.setting.covariance import read_method, read_problem
 from ...core.setting.noise import read_noise_ratios
 from ...core.tensor.components import independent_count
 from ..algorithm import Algorithm
-from ..form import Form
+from ..form import Form, capitalised
 from ..job import Job
 from ..survey import keys
 from ..survey.reader import read_setting
@@ -32,7 +31,12 @@ from .inversion_report import mesh_facts
 from .ranking_report import halving_in_words, names, write_report, write_table
 
 _USUAL_LAYER = 3
-_SWEEP_LABELS = {"spacing": "Line spacing", "heading": "Line direction"}
+_SWEEPS = {
+    **capitalised("depth", "range", "azimuth", "noise"),
+    "spacing": "Line spacing",
+    "height": "Height",
+    "heading": "Line direction",
+}
 # The major range over the minor in an azimuth sweep, unless the minor is given.
 _USUAL_ELONGATION = 4
 
@@ -83,7 +87,7 @@ class RankComponents(Algorithm):
             "Compare along",
             "Depth compares every layer. The others follow one layer while the major range, its "
             "azimuth, the noise, or the spacing, height or direction of the lines changes.",
-            (_SWEEP_LABELS.get(name, name.capitalize()) for name in SWEEPS),
+            _SWEEPS,
         )
         form.text(
             "VALUES",
@@ -115,7 +119,7 @@ class RankComponents(Algorithm):
 
     def execute(self, job: Job) -> None:
         combinations = parse_combinations(job.text("COMBINATIONS").strip() or USUAL_COMBINATIONS)
-        sweep = SWEEPS[job.choice("SWEEP")]
+        sweep = job.choice("SWEEP")
         values = parse_numbers(job.text("VALUES"), job.label("VALUES"))
         ratios = read_noise_ratios(job)
         setting = read_setting(job, values=False, components=["DD"])

@@ -119,7 +119,7 @@ class ResolutionAnalysis(Algorithm):
             layout.mesh,
             layout.survey,
             contrast=job.number("CONTRAST"),
-            closed=job.choice("BOUNDARY") == 1,
+            closed=job.choice("BOUNDARY"),
             progress=Stage(job.progress, 0.05, 0.9),
         )
         result = abandonable(analyse)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core import looks
-from ...core.forward.model import METHODS, model_field, volume_component
+from ...core.forward.model import model_field, volume_component
 from ...core.runtime.progress import Stage
 from ...core.tensor.components import FIELD
 from ..algorithm import Algorithm
@@ -50,7 +50,7 @@ class ForwardModel(Algorithm):
             "Method",
             "They differ inside the model. Prisms suit blocks with sharp contacts, and the Fourier "
             "kernel suits smooth models.",
-            ["Prisms", "3-D Fourier"],
+            {"prisms": "Prisms", "fourier": "3-D Fourier"},
             advanced=True,
         )
         add_observed(form)
@@ -63,8 +63,8 @@ class ForwardModel(Algorithm):
             "VOLUME_COMPONENT",
             "Component inside the model",
             "What the layered output holds.",
-            FIELD,
-            FIELD.index("DD"),
+            dict(zip(FIELD, FIELD)),
+            "DD",
             advanced=True,
         )
         add_results(form, MODELLED)
@@ -88,7 +88,7 @@ class ForwardModel(Algorithm):
                 f"The stations have no elevation, so they are put at {stations.level:g} m, one "
                 f"cell above the model's top at {mesh.top:g} m."
             )
-        method = METHODS[job.choice("METHOD")]
+        method = job.choice("METHOD")
         share = 0.5 if job.wants("VOLUME") else 0.9
         field = model_field(
             *stations.positions,
@@ -98,7 +98,7 @@ class ForwardModel(Algorithm):
             progress=Stage(job.progress, 0, share),
         )
         if job.wants("VOLUME"):
-            name = FIELD[job.choice("VOLUME_COMPONENT")]
+            name = job.choice("VOLUME_COMPONENT")
             volume = volume_component(density, mesh, name, Stage(job.progress, share, 0.9))
             unit = "mGal" if name == "gD" else "E"
             product = layered_product(f"{name} inside the model", unit, looks.SIGNED, mesh)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.forward.ground import fill_voids
-from ...core.forward.terrain import UNDERGROUND, require_terrain_memory, terrain_field
+from ...core.forward.terrain import require_terrain_memory, terrain_field
 from ...core.runtime.progress import Stage
 from ...core.setting.ground import USUAL_HEIGHT
 from ..algorithm import Algorithm
@@ -105,7 +105,11 @@ class TerrainCorrection(Algorithm):
             "Stations under the ground",
             "They are always counted. In an airborne survey they mean a wrong elevation. Lifting "
             "suits ground stations, and the field inside the rock suits boreholes.",
-            ["Make them nodata", "Lift them on to the ground", "Compute the field inside the rock"],
+            {
+                "nodata": "Make them nodata",
+                "lift": "Lift them on to the ground",
+                "inside": "Compute the field inside the rock",
+            },
             advanced=True,
         )
         form.flag(
@@ -154,7 +158,7 @@ class TerrainCorrection(Algorithm):
             replace(dem.grid, unit=scale * dem.grid.unit),
             density=density,
             base=base,
-            underground=list(UNDERGROUND)[job.choice("UNDERGROUND")],
+            underground=job.choice("UNDERGROUND"),
             fill_holes=False,
             progress=Stage(job.progress, 0.0, 0.8 if fitting else 0.9),
         )

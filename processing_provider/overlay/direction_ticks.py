@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ...core.arrays import Array
-from ...core.interpret.ticks import DIRECTIONS, TICK_SIGNIFICANCE, TICKS_ACROSS, direction_ticks
+from ...core.interpret.ticks import TICK_SIGNIFICANCE, TICKS_ACROSS, direction_ticks
 from ..algorithm import Algorithm
 from ..files.raster_reader import Window, windows
 from ..files.tensor_raster import TensorRaster, open_tensor
@@ -24,7 +24,7 @@ from ..files.vector_writer import VectorProduct, point, write_features
 from ..form import Form
 from ..interpret.picking import add_significance, error_options
 from ..job import Job
-from ..parameters import add_source, add_tensor, source_kind
+from ..parameters import add_source, add_tensor
 
 _TITLES = {"strike": "Strike", "tidal": "Main tidal force"}
 _INK = "#111111"
@@ -57,7 +57,7 @@ class DirectionTicks(Algorithm):
             "Direction",
             "Strike is the direction in which the equipotential surface bends least. The main "
             "tidal force points at centres of mass.",
-            _TITLES.values(),
+            _TITLES,
         )
         form.number(
             "SPACING",
@@ -82,12 +82,12 @@ class DirectionTicks(Algorithm):
 
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
-        grid, direction = tensor.raster.ground, DIRECTIONS[job.choice("DIRECTION")]
+        grid, direction = tensor.raster.ground, job.choice("DIRECTION")
         ticks = direction_ticks(
             _blocks(job, tensor),
             grid,
             direction=direction,
-            source=source_kind(job),
+            source=job.choice("SOURCE"),
             spacing=job.optional_number("SPACING"),
             **error_options(job, tensor),
         )

@@ -10,7 +10,6 @@ from qgis.core import QgsVectorLayer
 
 from ...core.arrays import Array
 from ...core.interpret.edges import (
-    EDGE_ATTRIBUTES,
     EDGE_SIGNIFICANCE,
     SHORTEST_CELLS,
     Edge,
@@ -48,11 +47,11 @@ def add_tracing(form: Form, *, advanced: bool) -> None:
         "Follow the ridges of",
         "The horizontal gradient peaks over steep contacts. The magnitude peaks along the middle "
         "of narrow bodies such as dykes. Differential curvature peaks beside a contact, not on it.",
-        [
-            "Horizontal gradient of gD (contacts)",
-            "Magnitude (axes of narrow bodies)",
-            "Differential curvature",
-        ],
+        {
+            "gradient": "Horizontal gradient of gD (contacts)",
+            "magnitude": "Magnitude (axes of narrow bodies)",
+            "differential": "Differential curvature",
+        },
         advanced=advanced,
     )
     form.number(
@@ -80,7 +79,7 @@ def trace(job: Job, tensor: TensorRaster, values: Array, progress: Progress) -> 
     edges = trace_edges(
         values,
         tensor.raster.ground,
-        attribute=EDGE_ATTRIBUTES[job.choice("ATTRIBUTE")],
+        attribute=job.choice("ATTRIBUTE"),
         smoothing=job.optional_number("SMOOTHING"),
         threshold=job.optional_number("THRESHOLD"),
         shortest=job.optional_number("MINIMUM_LENGTH"),

@@ -65,7 +65,7 @@ class ExampleSurvey(Algorithm):
     added = "FLOWN"
 
     def define(self, form: Form) -> None:
-        form.choice("SCENE", "Scene", "The bodies under the survey.", (s.label for s in SCENES))
+        form.choice("SCENE", "Scene", "The bodies under the survey.", {s: s.label for s in SCENES})
         form.number(
             "NOISE",
             "Noise of DD (E)",
@@ -133,7 +133,7 @@ class ExampleSurvey(Algorithm):
         form.raster_output("OUTPUT_DRAPE", "Drape (as flown)", "The elevation of the tensor.")
 
     def execute(self, job: Job) -> None:
-        scene = SCENES[job.choice("SCENE")]
+        scene = job.choice("SCENE")
         local = survey_grid(scene, job.number("CELL_SIZE"))
         require_memory(_BYTES_PER_CELL * local.size, "This survey", "Use a larger cell size.")
         noise, seed = job.number("NOISE"), job.integer("SEED")

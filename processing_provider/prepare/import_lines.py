@@ -27,7 +27,7 @@ from ..form import Form
 from ..job import Job
 
 # Saved models store positions in this table, so it grows only at its end.
-_DECIMAL_MARKS = {"Detect": "", "Point (1234.5)": ".", "Comma (1234,5)": ","}
+_DECIMAL_MARKS = {"": "Detect", ".": "Point (1234.5)", ",": "Comma (1234,5)"}
 _READING_SHARE = 0.4
 
 
@@ -116,7 +116,7 @@ class ImportLines(Algorithm):
             y_field=job.text("Y_FIELD"),
             degrees=is_geographic(given),
             encoding=job.text("ENCODING"),
-            decimal=list(_DECIMAL_MARKS.values())[job.choice("DECIMAL")],
+            decimal=job.choice("DECIMAL"),
             progress=Stage(job.progress, 0, _READING_SHARE),
         )
         table = data.table

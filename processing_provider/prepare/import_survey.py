@@ -21,7 +21,6 @@ from ...core.runtime.progress import SILENT, Progress, Stage
 from ...core.setting.ground import drape_over
 from ...core.setting.request import declared_frame, eotvos_per_unit
 from ...core.tensor.frames import FRAMES
-from ...core.units import GRAVITY_UNITS
 from ..algorithm import Algorithm
 from ..files.crs import is_geographic, map_unit
 from ..files.grid_files import grid_variables, is_picture, open_grid
@@ -34,7 +33,7 @@ from ..files.tensor_raster import GRAVITY, tensor_product
 from ..form import Form
 from ..job import Job
 from ..model.surfaces import metres_per_height, read_surface
-from ..parameters import add_frame, add_sensor_elevation, add_units, add_uv_sign
+from ..parameters import GRAVITY_UNITS, add_frame, add_sensor_elevation, add_units, add_uv_sign
 from ..survey.remembered import Surfaces, remembering, widened
 
 # The tensor, gD and a working copy, beside the grids that are read.
@@ -89,7 +88,7 @@ class ImportSurvey(Algorithm):
             "GD_UNITS",
             "Unit of the gravity",
             "The unit of the delivered gD. It can be detected if there are gradients too.",
-            ["Detect from the data", *GRAVITY_UNITS],
+            {None: "Detect from the data", **GRAVITY_UNITS},
             advanced=True,
         )
         add_uv_sign(form)
@@ -158,7 +157,7 @@ class ImportSurvey(Algorithm):
             gravity,
             grid,
             frame=declared_frame(job),
-            gravity_unit=[None, *GRAVITY_UNITS.values()][job.choice("GD_UNITS")],
+            gravity_unit=job.choice("GD_UNITS"),
             with_gravity=with_gravity,
             drape=drape,
             progress=Stage(job.progress, 0.3, 0.9),

@@ -170,7 +170,7 @@ def add_boundary(form: Form) -> None:
         "Boundary",
         "Open: the layers continue beside the mesh, as the ground does. Closed: nothing exists "
         "there, which makes the edges look better known than they are.",
-        ["Open", "Closed"],
+        {False: "Open", True: "Closed"},
         advanced=True,
     )
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.errors import InputError
-from ...core.kriging.ranking import SWEEPS
 from ...core.runtime.progress import Stage
 from ...core.setting.request import has, note_unused
 from ...core.setting.samples import columns_around, source_over
@@ -83,5 +82,5 @@ def read_source(job: Job, *, values: bool, cokriging: bool = False) -> Source:
 def _planned_spacing(job: Job, source: Source) -> float | None:
     if has(job, "LINE_SPACING"):
         return job.number("LINE_SPACING")
-    moves_lines = job.offers("SWEEP") and SWEEPS[job.choice("SWEEP")] in ("spacing", "heading")
+    moves_lines = job.offers("SWEEP") and job.choice("SWEEP") in ("spacing", "heading")
     return _USUAL_SPACING * source.grid.cell_size if moves_lines else None

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ggt import core
-from ggt.core.library.arguments import CHOICES, LIMITS
+from ggt.core.library.arguments import LIMITS
 from ggt.core.runtime.progress import SILENT
 from ggt.tests import flown
 from ggt.tests.harness import load_features, load_raster, save_points, save_raster, save_tensor
@@ -27,7 +27,7 @@ def test_limits_choices_and_defaults_are_the_dialogs(provider, key, function):
         parameter = provider.algorithm(key).parameterDefinition(name.upper())
         kind = parameter.type() if parameter else ""
         if kind == "enum":
-            options = list(CHOICES[name.upper()])
+            options = provider.algorithm(key).choices[name.upper()]
             assert len(options) == len(parameter.options()), name
             assert options.index(argument.default) == (parameter.defaultValue() or 0), name
         elif kind in ("number", "distance"):

@@ -11,7 +11,6 @@ from ...arrays import Array
 from ...errors import InputError
 from ...grid import Grid
 
-# Saved models store positions in this table, so it grows only at its end.
 MODELS = ("spherical", "exponential", "gaussian")
 # In ranges. The Gaussian's spectrum is so small that even a tiny cut would turn it negative.
 _REACH = {"spherical": 1.0, "exponential": 3.0, "gaussian": 3.0}

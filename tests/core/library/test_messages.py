@@ -1,16 +1,13 @@
 """Warnings, logs and refusals, for someone who has no dialog."""
 
 import logging
-import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ggt import core
 from ggt.core import GgtWarning, InputError
-from ggt.core.library.messages import IN_PYTHON
 from ggt.tests.support import Recorder
 
 
@@ -44,13 +41,9 @@ def test_choices_are_logged(lines, caplog):
     assert "20 lines, about 200 m apart" in caplog.text
 
 
-def test_every_dialog_that_the_shared_code_names_has_its_words_here():
-    sources = [p for p in Path(core.__file__).parent.rglob("*.py") if p.parent.name != "library"]
-    text = " ".join(path.read_text(encoding="utf-8") for path in sources)
-    named = set(re.findall(r"“[A-Z][a-z]* [a-z ]+”", text))
-    # The library imports no models.
-    assert {name for name in named if name not in "".join(IN_PYTHON)} == {"“Value of air cells”"}
-    assert all(name in text for name in IN_PYTHON)
+def test_a_users_own_text_is_never_reworded(lines):
+    with pytest.raises(InputError, match="“Import grid”"):
+        core.invert_density(lines, elevation_field="Import grid")
 
 
 @pytest.mark.parametrize("swapped", [0, 2, 4])
