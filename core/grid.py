@@ -168,3 +168,11 @@ def probes(grid: Grid, count: int = 40) -> tuple[Array, Array]:
     """Easting and northing of ``count`` × ``count`` cell centres, from corner to corner."""
     rows, columns = (np.rint(np.linspace(0, side - 1, count)) for side in grid.shape)
     return grid.position(rows[:, None], columns)
+
+
+def cells_under(grid: Grid, east: Array, north: Array) -> tuple[Array, Array]:
+    """Row and column ``(2, count)`` of the cell that holds each point, and whether there is one."""
+    places = np.array(grid.index(east, north)) + 0.5
+    shape = np.array(grid.shape)[:, None]
+    inside = ((places >= -1e-9) & (places <= shape + 1e-9)).all(axis=0)
+    return np.clip(np.where(inside, places, 0).astype(int), 0, shape - 1), inside

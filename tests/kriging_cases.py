@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ggt.core.forward.prism import box_field, grid_weights
+from ggt.core.kernels.prism import box_field, grid_weights
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.problem import Problem
 from ggt.core.mesh.mesh import Mesh

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..kernels.point import point_field
 from ..runtime.blocks import for_each_span, spans
 from ..runtime.progress import SILENT, Progress
 from ..runtime.watching import checkpoint
-from .point import point_field
 from .polyhedron import Edges, EdgeSum
 
 _BLOCK_PAIRS = 16_384

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid import Grid
+from ..kernels.prism import FIELD_SCALE, grid_weights
 from ..runtime.blocks import for_each_span, spans
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.components import FIELD
 from .multipole import Multipole, Sources, pair_field
-from .prism import FIELD_SCALE, grid_weights
 
 # Up to this many pairs of station and column, the exact sum is as quick as building the tree.
 _MOST_EXACT_PAIRS = 4_000_000

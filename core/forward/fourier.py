@@ -14,12 +14,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..kernels.prism import FIELD_SCALE, grid_weights
 from ..mesh.mesh import Mesh
 from ..runtime.libraries import fft, ndimage, special
 from ..runtime.machine import require_memory, worker_count
 from ..runtime.progress import SILENT, Progress
 from ..tensor.components import FIELD
-from .prism import FIELD_SCALE, grid_weights
 
 # The ball's potential is erf(r/width)/r. At this many cells its spectrum is under 1e-6 at Nyquist.
 _WIDTH_CELLS = 2.4

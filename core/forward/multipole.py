@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..kernels.prism import FIELD_SCALE, corner_terms
 from ..runtime.blocks import spans, stream
 from ..runtime.machine import require_memory
 from ..runtime.products import product
@@ -31,7 +32,6 @@ from .octree import (
     unpack,
     z_order,
 )
-from .prism import FIELD_SCALE, corner_terms
 
 # Boxes interact through expansions when their centres are this many half-diagonals apart.
 _SEPARATION = 2.5

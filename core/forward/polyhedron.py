@@ -19,10 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..kernels.prism import FIELD_SCALE
 from ..runtime.blocks import spans
 from ..runtime.watching import checkpoint
 from ..tensor.components import COLUMNS, ROWS
-from .prism import FIELD_SCALE
 
 _BLOCK_EDGES = 40
 # Offsets below this share of the coordinates are rounding: the station is on the plane.

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid import Bounds, Grid
+from ..kernels.prism import box_field
 from ..mesh.surface import Surface
 from ..runtime.blocks import for_each_span
 from ..runtime.progress import SILENT, Progress
 from ..tensor.components import NOISE_RATIOS, TENSOR, change_of_axes, turned_axes
-from .prism import box_field
 
 _BLOCK_CELLS = 16_384
 

@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..runtime.libraries import fft
 from ..runtime.progress import SILENT, Progress, Stage
 from ..solvers.conjugate import conjugate_gradients
+from ..spectral.layer import BASIS, Layer, inner
 from ..survey.survey import Survey
-from .layer import BASIS, Layer
 
 _MOST_ITERATIONS = 200
 # The solver stops once this many iterations have together gained less than the tolerance.
@@ -236,9 +236,3 @@ def weighted_mean(values: Array, weights: Array) -> Array:
     """The mean of each row, as a column; 0 for a row with no weight."""
     total = weights.sum(axis=1, keepdims=True)
     return (values * weights).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
-
-
-def inner(first: Array, second: Array) -> float:
-    """The inner product of two real lattices, from half spectra with nothing at Nyquist."""
-    rows = np.einsum("ij,ij->i", first.view(np.float32), second.view(np.float32))
-    return float(2 * rows.sum(dtype=float) - np.vdot(first[:, 0], second[:, 0]).real)

@@ -16,6 +16,7 @@ from ..mesh.surface import Surface
 from ..naming import option
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress, Stage
+from ..spectral.layer import CLEARANCE, Layer
 from ..survey.averaging import average_along_lines
 from ..survey.lines import left_out, line_spacing, number_lines
 from ..survey.spikes import without_spikes
@@ -26,7 +27,6 @@ from ..units import EOTVOS, MGAL
 from . import coverage, samples
 from .examination import examine
 from .fit import Fit, Prior, Smoothing, Solution, weighted_mean
-from .layer import CLEARANCE, Layer
 from .levelling import fit_offsets
 from .line_noise import column_noise, measured_track
 from .tuning import Search, component_weights, left_out_errors, tuning_windows

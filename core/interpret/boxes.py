@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..forward.prism import box_field
+from ..kernels.prism import box_field
 from .windows import DISC_EAST, DISC_NORTH
 
 #: The window's radius, in depths.

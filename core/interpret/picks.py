@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..forward.point import point_field
 from ..interpolation import sample
+from ..kernels.point import point_field
 from ..runtime.libraries import ndimage, spatial
 from ..tensor.eigen import Cells
 from ..units import EOTVOS, G
@@ -56,7 +56,7 @@ def amplitude_floor(survey: Survey, stated: float | None) -> float:
     """The weakest anomaly worth a pick, in Eötvös."""
     if stated is not None:
         return stated
-    clutter = min(_ABOVE_BACKGROUND * survey.background, _ABOVE_ROUGHNESS * survey.roughness)
+    clutter = min(_ABOVE_BACKGROUND * survey.background, _ABOVE_ROUGHNESS * error.roughness)
     return max(_ABOVE_NOISE * survey.noise, clutter)
 
 

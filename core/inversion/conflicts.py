@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.layout import cells_under
+from ..grid import cells_under
 from ..mesh.mesh import Mesh
 from ..mesh.placing import clearances
 from ..runtime.libraries import ndimage

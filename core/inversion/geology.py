@@ -11,9 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..grid import Grid
+from ..grid import Grid, cells_under
 from ..mesh.known import KnownDensities
-from ..mesh.layout import cells_under
 from ..mesh.mesh import Mesh
 from ..mesh.surface import Surface
 from ..runtime.progress import SILENT, Progress

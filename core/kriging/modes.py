@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..forward.prism import grid_weights
+from ..kernels.prism import grid_weights
 from ..mesh.mesh import Mesh
 from ..runtime.libraries import fft
 from ..units import EOTVOS, MGAL, G

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..forward import point, terrain
-from ..forward import prism as prisms
+from ..forward import terrain
 from ..grid import Grid
+from ..kernels import point
+from ..kernels import prism as prisms
 from ..kriging.covariance import simulation
 from ..kriging.covariance.model import Covariance
 from ..mesh.mesh import Mesh

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .layout import cells_under
+from ..grid import cells_under
 from .mesh import Mesh
 
 

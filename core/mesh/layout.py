@@ -46,14 +46,6 @@ def coarsen(values: Array, grid: Grid, coarse: Grid) -> Array:
     return total / np.where(share > 0.5 - 1e-9, share, np.nan)
 
 
-def cells_under(grid: Grid, east: Array, north: Array) -> tuple[Array, Array]:
-    """Row and column ``(2, count)`` of the cell that holds each point, and whether there is one."""
-    places = np.array(grid.index(east, north)) + 0.5
-    shape = np.array(grid.shape)[:, None]
-    inside = ((places >= -1e-9) & (places <= shape + 1e-9)).all(axis=0)
-    return np.clip(np.where(inside, places, 0).astype(int), 0, shape - 1), inside
-
-
 def shorter_side(grid: Grid) -> float:
     return min(count * step for count, step in zip(grid.shape, grid.spacing))
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..grid import cells_under
 from ..runtime.progress import Progress
 from ..survey.survey import Survey
-from .layout import cells_under, coarser_grid
+from .layout import coarser_grid
 from .mesh import Mesh
 from .surface import Surface, surface_through
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..forward.prism import FIELD_SCALE, corner_terms, grid_weights
 from ..grid import Grid
+from ..kernels.prism import FIELD_SCALE, corner_terms, grid_weights
 from ..mesh.boundary import Faces
 from ..mesh.mesh import Mesh
 from ..mesh.placing import places

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..forward.prism import grid_weights
 from ..grid import Grid
+from ..kernels.prism import grid_weights
 from ..runtime.libraries import fft
 from ..tensor.components import FIELD
 from .kernels import lagged_edges, level_sums

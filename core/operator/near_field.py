@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..forward.prism import grid_weights
+from ..kernels.prism import grid_weights
 from ..mesh.mesh import Mesh
 from ..runtime.blocks import spans, stream
 from ..runtime.libraries import ndimage, sparse

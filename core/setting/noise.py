@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..error.roughness import estimate_noise
 from ..errors import InputError
 from ..formats.number_lists import parse_named_numbers
 from ..runtime.progress import Stage
 from ..survey.estimation import can_measure, measure_noise
 from ..survey.lines import distances_along
 from ..survey.noise import USUAL_NOISE, Noise, component_noise
-from ..survey.roughness import estimate_noise
 from ..survey.survey import Survey
 from ..tensor.components import parse_components
 from .request import Request, has, note_unused

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats import channels
-from ..grid import Bounds, Grid
-from ..mesh.layout import cell_size_for, cells_under, grid_around
+from ..grid import Bounds, Grid, cells_under
+from ..mesh.layout import cell_size_for, grid_around
 from ..runtime.machine import require_memory
 from ..survey.lines import find_lines
 from ..survey.spikes import without_spikes

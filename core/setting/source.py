@@ -9,8 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.track_text import Track
-from ..grid import Grid
-from ..mesh.layout import cells_under
+from ..grid import Grid, cells_under
 from ..mesh.surface import Surface
 from ..survey.planning import FlightPlan
 from ..survey.survey import Survey

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formats.track_text import Track
-from ..mesh.layout import cells_under
+from ..grid import cells_under
 from ..mesh.surface import Surface
 from ..survey.survey import Survey
 from .request import Request

@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
-from ..gridding.layer import BASIS, CLEARANCE
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.components import FIELD, TENSOR, select
 from .draped_layer import (
@@ -20,6 +19,7 @@ from .draped_layer import (
     lattice_cell,
     signal_to_damping,
 )
+from .layer import BASIS, CLEARANCE
 from .pipeline import Pipeline, shared_cells
 from .potential import filter_tensor
 

@@ -15,14 +15,13 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
-from ..gridding.fit import inner
-from ..gridding.layer import BASIS, LEVEL_STEP, Layer
 from ..runtime.machine import require_memory
 from ..runtime.progress import Progress, Stage
 from ..solvers.conjugate import conjugate_gradients
 from ..survey.survey import Survey
 from ..survey.trend import trend
 from ..tensor.components import DIAGONAL, NOISE_RATIOS, weights
+from .layer import BASIS, LEVEL_STEP, Layer, inner
 
 #: With 0.1 mGal on gD for each Eötvös on DD, gD outweighs NE and UV beyond 8.5 km of wavelength.
 NOISE = {**NOISE_RATIOS, "gD": 0.1}

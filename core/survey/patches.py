@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..forward.point import point_field
+from ..kernels.point import point_field
 from ..runtime.libraries import spatial
 from ..runtime.products import product
 from ..runtime.progress import Progress

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..grid import Grid
-from ..mesh.layout import cells_under
+from ..grid import Grid, cells_under
 from ..runtime.machine import require_memory
 from .survey import Survey
 

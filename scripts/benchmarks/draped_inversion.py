@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.forward.point import point_field
 from ...core.grid import Grid
+from ...core.kernels.point import point_field
 from ...core.tensor.components import NOISE_RATIOS, select
 from .cokriging import dense_seconds
 from .inversion import BOUNDS, CELL, COMPONENTS, LAYERS, NOISE, comparison, smooth_inversion

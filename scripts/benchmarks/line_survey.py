@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...core.arrays import Array
-from ...core.forward.point import point_field
+from ...core.kernels.point import point_field
 from ...core.units import EOTVOS, G
 
 # The field is computed this often along a line, and interpolated to the samples between.

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...error.roughness import estimate_noise
 from ...errors import InputError
 from ...runtime.progress import SILENT, Progress, Stage
-from ...survey.roughness import estimate_noise
 from ...units import rounded
 from ..problem import Problem
 from .band import Band, find_band, ring_means

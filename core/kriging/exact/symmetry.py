@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...forward.prism import grid_weights
+from ...kernels.prism import grid_weights
 from ..problem import Problem
 
 # Of the stations. Beyond this, taking the missing ones away costs what the blocks save.

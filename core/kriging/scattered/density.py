@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...grid import cells_under
 from ...mesh.boundary import widened
-from ...mesh.layout import cells_under
 from ...operator.operator import Operator
 from ...runtime.machine import require_memory
 from ...runtime.progress import Progress, Stage

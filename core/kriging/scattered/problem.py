@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...grid import cells_under
 from ...mesh.known import KnownDensities
-from ...mesh.layout import cells_under
 from ...mesh.mesh import Mesh
 from ...mesh.placing import clearances
 from ...survey.survey import Survey

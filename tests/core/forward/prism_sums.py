@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ggt.core.forward.prism import box_field, grid_weights
+from ggt.core.kernels.prism import box_field, grid_weights
 from ggt.core.tensor.components import FIELD
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.interpolate import griddata
 
 from ggt.core import CancelledError, InputError, TooLargeError
-from ggt.core.forward.point import point_field
 from ggt.core.gridding.gridder import grid_lines
+from ggt.core.kernels.point import point_field
 from ggt.core.tensor.components import from_matrices, to_matrices
 from ggt.scripts.benchmarks.line_survey import LineSurvey
 from ggt.tests.support import Recorder

@@ -5,13 +5,13 @@ import pytest
 
 from ggt.core.error.estimation import white_noise
 from ggt.core.errors import CancelledError, InputError
-from ggt.core.forward.point import point_field
 from ggt.core.forward.scenes import SCENES, Block, fly, survey_grid
 from ggt.core.interpolation import sample
 from ggt.core.interpret.conditioning import smooth
 from ggt.core.interpret.plunge_depth import plunge_depths
 from ggt.core.interpret.rays import AZIMUTHS
 from ggt.core.interpret.sources import locate_sources
+from ggt.core.kernels.point import point_field
 from ggt.core.mesh.surface import Surface
 from ggt.core.runtime.progress import SILENT
 from ggt.core.survey.survey import Survey

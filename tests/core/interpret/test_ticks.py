@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ggt.core.errors import InputError
-from ggt.core.forward.point import point_field
 from ggt.core.forward.scenes import Block
 from ggt.core.interpret.ticks import direction_ticks
+from ggt.core.kernels.point import point_field
 from ggt.core.tensor.evaluate import curvatures
 from ggt.tests.support import centred_grid
 

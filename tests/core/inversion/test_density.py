@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from ggt.core.errors import CancelledError, InputError, TooLargeError
-from ggt.core.forward.prism import prism_field
 from ggt.core.forward.scenes import Block, Scene, fly
 from ggt.core.inversion.density import invert_density
 from ggt.core.inversion.model_space import Constraints
 from ggt.core.inversion.search import Ending
+from ggt.core.kernels.prism import prism_field
 from ggt.core.mesh.boundary import widened
 from ggt.core.mesh.mesh import Mesh
 from ggt.core.operator.level import layered_field

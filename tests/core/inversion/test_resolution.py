@@ -6,9 +6,9 @@ import pytest
 
 from ggt.core import Surface
 from ggt.core.errors import TooLargeError
-from ggt.core.forward.prism import prism_field
 from ggt.core.inversion import layout
 from ggt.core.inversion.resolution import analyse_resolution
+from ggt.core.kernels.prism import prism_field
 from ggt.core.mesh.layout import coarser_grid
 from ggt.core.mesh.mesh import Mesh
 from ggt.core.mesh.placing import off_edges

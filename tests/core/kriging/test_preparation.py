@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
+from ggt.core.error.roughness import estimate_noise
+from ggt.core.grid import cells_under
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.covariance.simulation import simulate_density
 from ggt.core.kriging.defaults import estimate_sill
 from ggt.core.mesh.known import known_densities
-from ggt.core.mesh.layout import cells_under, coarsen, coarser_grid, grid_around
+from ggt.core.mesh.layout import coarsen, coarser_grid, grid_around
 from ggt.core.mesh.mesh import Mesh
 from ggt.core.operator.level import layered_field
-from ggt.core.survey.roughness import estimate_noise
 from ggt.core.survey.trend import trend
 from ggt.tests.kriging_cases import make_problem
 from ggt.tests.support import centred_grid

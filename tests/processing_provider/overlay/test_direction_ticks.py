@@ -5,8 +5,8 @@ import pytest
 from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings, QgsRectangle, QgsVectorLayer
 from qgis.PyQt.QtCore import QSize
 
-from ggt.core.forward.point import point_field
 from ggt.core.forward.scenes import Block
+from ggt.core.kernels.point import point_field
 from ggt.tests.harness import load_features, save_tensor
 from ggt.tests.support import centred_grid
 

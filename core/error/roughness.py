@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..error.estimation import white_noise
+from ..survey.noise import USUAL_NOISE
 from ..units import rounded
-from .noise import USUAL_NOISE
+from .estimation import white_noise
 
 # Delivered grids are filtered, which hides their noise from any test of roughness.
 _LEAST_NOISE_SHARE = 0.05

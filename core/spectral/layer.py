@@ -269,3 +269,9 @@ def _lattice_shape(stations: Survey, cell: float, levels: int) -> tuple[int, int
         "Give a smaller extent, or remove points that lie far from the survey.",
     )
     return fft.next_fast_len(math.ceil(rows), True), fft.next_fast_len(math.ceil(columns), True)
+
+
+def inner(first: Array, second: Array) -> float:
+    """The inner product of two real lattices, from half spectra with nothing at Nyquist."""
+    rows = np.einsum("ij,ij->i", first.view(np.float32), second.view(np.float32))
+    return float(2 * rows.sum(dtype=float) - np.vdot(first[:, 0], second[:, 0]).real)

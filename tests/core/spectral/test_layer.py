@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ggt.core.forward.point import point_field
 from ggt.core.gridding import fit as fitting
-from ggt.core.gridding.fit import Fit, Smoothing, inner
-from ggt.core.gridding.layer import BASIS, Layer
+from ggt.core.gridding.fit import Fit, Smoothing
+from ggt.core.kernels.point import point_field
+from ggt.core.spectral.layer import BASIS, Layer, inner
 from ggt.core.survey.survey import Survey
 from ggt.core.tensor.components import select
 from ggt.core.units import EOTVOS, G

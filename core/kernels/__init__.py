@@ -1,0 +1,1 @@
+"""The fields of a point mass and of a prism, in closed form."""
