@@ -19,7 +19,7 @@ from ..runtime.progress import Progress
 from .cells import is_number, to_number
 from .coordinates import named_pairs
 from .gdf2_definitions import NOT_DATA, Definitions, Field, read_definitions
-from .rows import Layout, read_rows
+from .rows import RowLayout, read_rows
 from .splitting import SPACES, split_line
 from .stated_crs import StatedCrs, from_proj_record
 from .table import Table, unique_names
@@ -96,13 +96,13 @@ def _systems(fields: Sequence[Field]) -> dict[tuple[int, int], StatedCrs]:
     return systems
 
 
-def _find_layout(file: TextFile, defined: Definitions) -> tuple[list[Field], Layout]:
+def _find_layout(file: TextFile, defined: Definitions) -> tuple[list[Field], RowLayout]:
     """The fields that the records really have (the record type may be absent), and their places."""
     other = re.compile("|".join(map(re.escape, {*NOT_DATA, *defined.other_kinds, "DEFN"})))
     lines = [(n, line) for n, line in enumerate(file.head, 1) if not _EMPTY.match(line)]
     sure = list(islice((entry for entry in lines if not other.match(entry[1])), _SAMPLE_ROWS))
     unsure = [line for _, line in lines if other.match(line)][-_SAMPLE_ROWS:]
-    best: tuple[int, list[Field], Layout] | None = None
+    best: tuple[int, list[Field], RowLayout] | None = None
     for fields, layout in _layouts(defined, other):
         score = sum(_reads_well(line, layout) for _, line in sure)
         score += sum(not layout.not_data(line) for line in unsure)
@@ -120,7 +120,9 @@ def _find_layout(file: TextFile, defined: Definitions) -> tuple[list[Field], Lay
     return best[1], best[2]
 
 
-def _layouts(defined: Definitions, other: re.Pattern[str]) -> Iterator[tuple[list[Field], Layout]]:
+def _layouts(
+    defined: Definitions, other: re.Pattern[str]
+) -> Iterator[tuple[list[Field], RowLayout]]:
     untyped = [field for field in defined.fields if field.name.upper() != "RT"]
     for fields in (defined.fields, untyped):
         named = [field for field in fields if field.name]
@@ -132,11 +134,11 @@ def _layouts(defined: Definitions, other: re.Pattern[str]) -> Iterator[tuple[lis
             # Where the fields are set apart, their formats are not kept to.
             implied = frozenset(i for i, field in enumerate(used) if field.decimals and places)
             names = [field.name for field in used]
-            layout = Layout(names, 1, _EMPTY.match, separator, places, text, ".", implied)
+            layout = RowLayout(names, 1, _EMPTY.match, separator, places, text, ".", implied)
             yield used, replace(layout, not_data=_other_records(layout, other))
 
 
-def _other_records(layout: Layout, other: re.Pattern[str]) -> Callable[[str], object]:
+def _other_records(layout: RowLayout, other: re.Pattern[str]) -> Callable[[str], object]:
     """A row whose first field is text may start like another record: COMMODORE, PROJECT_7."""
     may_be_data = 0 in layout.text and layout.names[0].upper() != "RT"
 
@@ -148,7 +150,7 @@ def _other_records(layout: Layout, other: re.Pattern[str]) -> Callable[[str], ob
     return lambda line: _EMPTY.match(line) or (other.match(line) and not is_data(line))
 
 
-def _reads_well(line: str, layout: Layout) -> bool:
+def _reads_well(line: str, layout: RowLayout) -> bool:
     if layout.spans:
         cells = [line[span] for span in layout.spans]
         if "\t" in line or line[layout.spans[-1].stop :].strip(" *"):
@@ -172,6 +174,6 @@ def _reads_well(line: str, layout: Layout) -> bool:
     return all(to_number(cell) is not None and " " not in cell.strip() for cell in numbers)
 
 
-def _has_gaps(cells: Sequence[str], layout: Layout) -> bool:
+def _has_gaps(cells: Sequence[str], layout: RowLayout) -> bool:
     """Whether a text has a space in it, so that a right count of words would be chance."""
     return any(" " in cells[index].strip() for index in layout.text)

@@ -17,7 +17,7 @@ from ..naming import tool
 from ..runtime.progress import Progress
 from .cells import is_blank, is_number
 from .coordinates import named_pairs
-from .rows import Layout, Rows, check_width, read_rows
+from .rows import ParsedRows, RowLayout, check_width, read_rows
 from .splitting import SPACES, find_separator, split_line, usual_width
 from .table import LINE, LINE_TYPE, LINE_TYPES, Table, line_numbers, unique_names
 from .text import TextFile, quoted
@@ -63,7 +63,7 @@ def read_delimited(file: TextFile, notation: str, progress: Progress) -> Table:
         skipped += f"|{re.escape(file.head[header])}$"
     # Most lines start with a digit, and then no other pattern need be tried.
     not_data = re.compile(rf"(?![ \t]*[-+]?[0-9][0-9.])(?:{skipped})")
-    layout = Layout(names, first + 1, not_data.match, start.separator, notation=notation)
+    layout = RowLayout(names, first + 1, not_data.match, start.separator, notation=notation)
     rows = read_rows(file, layout, progress)
     _warn_of_skipped_rows(file, rows, layout, progress)
     _refuse_second_header(file, rows, layout, start)
@@ -180,7 +180,9 @@ def _header_readings(line: str, start: _Start) -> list[list[str]]:
     return [cells, with_units, re.split(r"\s{2,}|\t", bare.strip()), bare.split(",")]
 
 
-def _warn_of_skipped_rows(file: TextFile, rows: Rows, layout: Layout, progress: Progress) -> None:
+def _warn_of_skipped_rows(
+    file: TextFile, rows: ParsedRows, layout: RowLayout, progress: Progress
+) -> None:
     for _, number, text in rows.notes:
         if number >= layout.start and re.match(f"{_SUMMARY}|{_COMMENT}", text):
             cells = split_line(text, layout.separator)
@@ -192,7 +194,9 @@ def _warn_of_skipped_rows(file: TextFile, rows: Rows, layout: Layout, progress: 
                 return
 
 
-def _refuse_second_header(file: TextFile, rows: Rows, layout: Layout, start: _Start) -> None:
+def _refuse_second_header(
+    file: TextFile, rows: ParsedRows, layout: RowLayout, start: _Start
+) -> None:
     """Files that were joined may not have the same columns."""
     own = [name.strip().casefold() for name in layout.names]
     if not any(named_pairs(own)):
@@ -209,7 +213,7 @@ def _refuse_second_header(file: TextFile, rows: Rows, layout: Layout, start: _St
                 )
 
 
-def _add_records(table: Table, rows: Rows) -> bool:
+def _add_records(table: Table, rows: ParsedRows) -> bool:
     """Add the line, flight and date that records set for the rows below them; True if any do."""
     settings: dict[str, list[tuple[int, str]]] = {LINE: [], LINE_TYPE: [], "flight": [], "date": []}
     record = re.compile(_RECORD)

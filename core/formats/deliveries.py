@@ -14,7 +14,7 @@ from ..tensor.frames import DELIVERED
 from .folders import Delivery
 from .heights import on_best_datum, surface_of
 from .names import parse_name, product_name, role_of
-from .products import MOST_LISTED, ORDER, Catalogue, Member, Product
+from .products import MOST_LISTED, ORDER, Catalogue, Member, SurveyProduct
 
 #: Where one grid comes in several formats, the earlier is taken.
 _GRID_ENDINGS = (".ers", ".grd", ".tif", ".tiff", ".gxf", ".nc", ".img", ".asc", ".bil", ".flt", "")
@@ -166,7 +166,7 @@ def _one_grid(places: Sequence[str], what: str) -> str:
     return best
 
 
-def _are_one_tensor(products: Sequence[Product]) -> bool:
+def _are_one_tensor(products: Sequence[SurveyProduct]) -> bool:
     """Whether the files are merely numbered, as 1_Txx, 2_Txy and so on are."""
     components = [name for product in products for name in product.components]
     return (
@@ -175,6 +175,6 @@ def _are_one_tensor(products: Sequence[Product]) -> bool:
     )
 
 
-def _describe(product: Product) -> str:
+def _describe(product: SurveyProduct) -> str:
     example = PurePosixPath(product.members[0].label).name
     return f"{', '.join(product.components)} (such as {example})"

@@ -49,7 +49,7 @@ _CELLS_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class _Header:
+class _GrdHeader:
     nodes: Nodes
     stored: np.dtype
     dummy: float
@@ -99,7 +99,7 @@ def read_geosoft_grid(path: Path, progress: Progress = SILENT) -> StoredGrid:
     return StoredGrid("Geosoft grid", *header.nodes.arrange(values), from_sidecars(path))
 
 
-def _read_header(start: bytes, name: str) -> _Header:
+def _read_header(start: bytes, name: str) -> _GrdHeader:
     if not is_geosoft_grid(start):
         raise InputError(f"{name} is not a Geosoft grid, or is damaged. Export it again.")
     if is_colour_grid(start):
@@ -118,15 +118,15 @@ def _read_header(start: bytes, name: str) -> _Header:
     kind = _TYPES.get((element, 2 if element == 8 else flag))
     if kind is None or not (math.isfinite(base) and math.isfinite(factor) and factor):
         raise InputError(f"{name} is damaged: its number type or scale is wrong. Export it again.")
-    return _Header(nodes, np.dtype(kind[0]), kind[1], base, factor, bool(size & _COMPRESSED))
+    return _GrdHeader(nodes, np.dtype(kind[0]), kind[1], base, factor, bool(size & _COMPRESSED))
 
 
-def _plain(file: BinaryIO, header: _Header) -> Iterator[bytes]:
+def _plain(file: BinaryIO, header: _GrdHeader) -> Iterator[bytes]:
     for part in spans(header.cells, _CELLS_AT_ONCE):
         yield file.read((part.stop - part.start) * header.stored.itemsize)
 
 
-def _inflate(file: BinaryIO, header: _Header, size: int, name: str) -> Iterator[bytes]:
+def _inflate(file: BinaryIO, header: _GrdHeader, size: int, name: str) -> Iterator[bytes]:
     table = file.read(_BLOCK_TABLE.size)
     if len(table) < _BLOCK_TABLE.size:
         raise truncated(name, "it ends before its first block")
@@ -160,7 +160,7 @@ def _inflate(file: BinaryIO, header: _Header, size: int, name: str) -> Iterator[
         yield block[:needed]
 
 
-def _decode(stored: Array, header: _Header, values: Array) -> None:
+def _decode(stored: Array, header: _GrdHeader, values: Array) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = header.factor != 1 or header.base != 0
         values[:] = stored.astype(float) / header.factor + header.base if scaled else stored

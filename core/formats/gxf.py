@@ -42,7 +42,7 @@ def is_gxf(start: bytes) -> bool:
     return all(re.search(rb"#%s\s*[\r\n]" % label, text) for label in (b"POINTS", b"ROWS"))
 
 
-class _Header:
+class _GxfHeader:
     def __init__(self, file: TextFile) -> None:
         self._file = file
         #: The lines under each label, with their numbers.
@@ -87,7 +87,7 @@ def read_gxf(path: Path, progress: Progress = SILENT) -> StoredGrid:
     """Read a grid, plain or compressed, as float64."""
     # Only titles and comments may have letters beyond ASCII, so their encoding does not matter.
     file = TextFile(path)
-    header = _Header(file)
+    header = _GxfHeader(file)
     nodes = Nodes(
         int(header.number("ROWS")),
         int(header.number("POINTS")),
@@ -122,13 +122,13 @@ def read_gxf(path: Path, progress: Progress = SILENT) -> StoredGrid:
 
 def gdal_misreads(path: Path) -> bool:
     """Whether a file is rotated, scaled, not in metres, or stored in an unusual order."""
-    header = _Header(TextFile(path))
+    header = _GxfHeader(TextFile(path))
     scale = header.number("TRANSFORM", 1.0), header.number("TRANSFORM", 0.0, position=1)
     plain = scale == (1, 0) and header.number("SENSE", 1) == 1 and _length_unit(header) in (0, 1)
     return not plain or bool(header.number("ROTATION", 0.0))
 
 
-def _length_unit(header: _Header) -> float:
+def _length_unit(header: _GxfHeader) -> float:
     """Metres in a unit of the coordinates; 0 if that is not stated, or they are degrees."""
     name, size = [*header.words("UNIT_LENGTH"), "", ""][:2]
     if name.lower().startswith("deg"):
@@ -144,7 +144,7 @@ def _body(file: TextFile, start: int, progress: Progress) -> Iterator[_Block]:
         yield first + skip, ["" if line[:1] in "$#" else line for line in lines[skip:]]
 
 
-def _plain(file: TextFile, blocks: Iterator[_Block], header: _Header) -> Iterator[Array]:
+def _plain(file: TextFile, blocks: Iterator[_Block], header: _GxfHeader) -> Iterator[Array]:
     dummy = header.words("DUMMY")[:1]
     for first, lines in blocks:
         words = " ".join(lines).replace(",", " ").split()
@@ -184,7 +184,7 @@ def _expand(file: TextFile, blocks: Iterator[_Block], digits: int, cells: int) -
     yield np.repeat(values, counts.astype(np.int64))
 
 
-def _standard_crs(header: _Header, source: str) -> StatedCrs | None:
+def _standard_crs(header: _GxfHeader, source: str) -> StatedCrs | None:
     name, datum, method = (header.words("MAP_PROJECTION", line) for line in range(3))
     if not name or name[0].lstrip("*").lower() in ("", "unknown"):
         return None
@@ -195,7 +195,7 @@ def _standard_crs(header: _Header, source: str) -> StatedCrs | None:
     return StatedCrs(source, name=name[0].lstrip("*"), proj=proj, datum="".join(datum[:1]))
 
 
-def _usgs_crs(header: _Header, source: str) -> StatedCrs | None:
+def _usgs_crs(header: _GxfHeader, source: str) -> StatedCrs | None:
     kind = " ".join(header.words("PRJTYPE")).lower()
     if not kind:
         return None

@@ -29,7 +29,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Product:
+class SurveyProduct:
     key: str
     #: Empty for data; see ``ComponentName.role``.
     role: str
@@ -55,7 +55,7 @@ class Catalogue:
             product for (key, role), group in groups.items() for product in _part(key, role, group)
         ]
 
-    def pick(self, text: str) -> list[Product]:
+    def pick(self, text: str) -> list[SurveyProduct]:
         """The products that ``text`` leaves: the data among them, if there are any.
 
         ``text`` is a product's whole name, or words that every name must hold in any case. If
@@ -74,7 +74,7 @@ class Catalogue:
             or [product for product in found if product.role == TERRAIN_EFFECT]
         )
 
-    def report(self, chosen: Sequence[Product], text: str, progress: Progress) -> None:
+    def report(self, chosen: Sequence[SurveyProduct], text: str, progress: Progress) -> None:
         """Log what was passed over, and warn if what was chosen is not named like data."""
         for product in self._matching(text.strip().lower()):
             if product.role and all(product.key != other.key for other in chosen):
@@ -84,7 +84,9 @@ class Catalogue:
                 progress.warn(f"{product.labels}: named like {product.role}, not a survey.")
 
     def choices(
-        self, products: Sequence[Product], describe: Callable[[Product], str] = lambda p: p.labels
+        self,
+        products: Sequence[SurveyProduct],
+        describe: Callable[[SurveyProduct], str] = lambda p: p.labels,
     ) -> str:
         """A line for each product, or for all if none is given, with a text that picks it."""
         products = sorted(products or self.pick("") or self.products, key=lambda p: p.key)
@@ -95,12 +97,12 @@ class Catalogue:
         ]
         return "\n".join(lines + ["• …"] * (len(products) > MOST_LISTED))
 
-    def _text_for(self, product: Product) -> str:
+    def _text_for(self, product: SurveyProduct) -> str:
         words = product.key.split("_")[-_MOST_WORDS_TRIED:]
         texts = words + [" ".join(pair) for pair in combinations(words, 2) if len(words) > 2]
         return next((text for text in texts if self.pick(text) == [product]), product.key)
 
-    def _matching(self, text: str) -> list[Product]:
+    def _matching(self, text: str) -> list[SurveyProduct]:
         wanted = text.split()
 
         def as_words(member: Member) -> bool:
@@ -117,7 +119,7 @@ class Catalogue:
         return []
 
     @staticmethod
-    def _data(products: Sequence[Product]) -> list[Product]:
+    def _data(products: Sequence[SurveyProduct]) -> list[SurveyProduct]:
         """gD often has a word more or less than its gradients: GDD_2p67, gD_2p67_conformed."""
         data = [product for product in products if not product.role]
         lone = [product for product in data if product.components == ["gD"]]
@@ -130,20 +132,20 @@ class Catalogue:
         return data
 
 
-def _part(key: str, role: str, members: Sequence[Member]) -> list[Product]:
+def _part(key: str, role: str, members: Sequence[Member]) -> list[SurveyProduct]:
     """Gradients that are spelt with T and with G are not one set, whatever else they share."""
     with_t = tuple(m for m in members if m.name.symbol == "T" and m.name.component != "gD")
     others = tuple(member for member in members if member not in with_t)
     terrain = bool(with_t) and all(member.name.falcon_terrain for member in with_t)
     if terrain or (with_t and any(m.name.symbol and m.name.component != "gD" for m in others)):
         parts = [
-            Product(f"t_{key}".rstrip("_"), role or TERRAIN_EFFECT * terrain, with_t),
-            Product(key or _UNNAMED, role, others),
+            SurveyProduct(f"t_{key}".rstrip("_"), role or TERRAIN_EFFECT * terrain, with_t),
+            SurveyProduct(key or _UNNAMED, role, others),
         ]
         return [product for product in parts if product.members]
-    return [Product(key or _UNNAMED, role, tuple(members))]
+    return [SurveyProduct(key or _UNNAMED, role, tuple(members))]
 
 
-def _are_kin(first: Product, second: Product) -> bool:
+def _are_kin(first: SurveyProduct, second: SurveyProduct) -> bool:
     one, other = (set(product.key.split("_")) - {_UNNAMED} for product in (first, second))
     return one <= other or other <= one

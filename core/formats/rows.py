@@ -34,7 +34,7 @@ _QUICK_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 
 
 @dataclass(frozen=True)
-class Layout:
+class RowLayout:
     """How a format sets out its rows."""
 
     names: Sequence[str]
@@ -58,7 +58,7 @@ class Layout:
 
 
 @dataclass
-class Rows:
+class ParsedRows:
     """A table's body. Columns are float64 with NaN, or objects: text or ``None``."""
 
     columns: list[Array] = field(default_factory=list)
@@ -78,7 +78,7 @@ def check_width(name: str, width: int) -> None:
         )
 
 
-def read_rows(file: TextFile, layout: Layout, progress: Progress) -> Rows:
+def read_rows(file: TextFile, layout: RowLayout, progress: Progress) -> ParsedRows:
     """All rows of a table. A column is numeric if every cell is a number or blank."""
     check_width(file.name, len(layout.names))
     reader = _Reader(file, layout, progress)
@@ -90,7 +90,7 @@ def read_rows(file: TextFile, layout: Layout, progress: Progress) -> Rows:
 
 
 class _Reader:
-    def __init__(self, file: TextFile, layout: Layout, progress: Progress) -> None:
+    def __init__(self, file: TextFile, layout: RowLayout, progress: Progress) -> None:
         self._file, self._layout, self._progress = file, layout, progress
         self._width = len(layout.names)
         self._notation = layout.notation
@@ -98,8 +98,8 @@ class _Reader:
         self._spoilt: dict[int, tuple[int, str]] = {}
         self.late_text = False
 
-    def read(self) -> Rows:
-        rows = Rows(spoilt=self._spoilt)
+    def read(self) -> ParsedRows:
+        rows = ParsedRows(spoilt=self._spoilt)
         pieces: list[list[Array]] = []
         pointless: dict[int, list[Array]] = {index: [] for index in self._layout.implied_points}
         count = 0

@@ -14,7 +14,7 @@ from itertools import islice
 from ..errors import InputError
 from ..runtime.progress import Progress
 from .cells import is_number
-from .rows import Layout, read_rows
+from .rows import RowLayout, read_rows
 from .splitting import SPACES, find_separator, split_line
 from .table import Table, unique_names
 from .text import TextFile, quoted
@@ -84,7 +84,7 @@ def read_ubc(file: TextFile, progress: Progress) -> Table:
             f"{quoted(row)} has {width} values, where the datacomp line calls for 3, "
             f"{3 + len(components)} or {len(names)}. Correct one of the two.",
         )
-    rows = read_rows(file, Layout(names[:width], start, _NOT_DATA.match, separator), progress)
+    rows = read_rows(file, RowLayout(names[:width], start, _NOT_DATA.match, separator), progress)
     table = Table("UBC observations", unique_names(names[:width]), rows.columns, rows.spoilt)
     if table.rows != int(stated[1]):
         cause = "It is truncated: copy it again, or" if table.rows < int(stated[1]) else "Please"

@@ -22,7 +22,7 @@ VTK_ENDINGS = (".vtk", ".vtr", ".vts")
 
 
 @dataclass(frozen=True)
-class _Block:
+class _VtkArray:
     """One array of the file, as pieces that are made while it is written."""
 
     name: str
@@ -55,7 +55,7 @@ def write_vtk(
     rectilinear = is_upright(mesh.grid) and ending != ".vts"
     geometry, ordered = (_rectilinear if rectilinear else _structured)(mesh, arrays)
     cells = [
-        _Block(re.sub(r"[^A-Za-z0-9]+", "_", name), mesh.size, 1, values.itemsize, values[::-1])
+        _VtkArray(re.sub(r"[^A-Za-z0-9]+", "_", name), mesh.size, 1, values.itemsize, values[::-1])
         for name, values in ordered.items()
     ]
     counts = next(iter(ordered.values())).shape[::-1]
@@ -67,15 +67,19 @@ def _levels(mesh: Mesh) -> Array:
     return mesh.top - mesh.edge_depths[::-1]
 
 
-def _rectilinear(mesh: Mesh, arrays: Mapping[str, Array]) -> tuple[list[_Block], dict[str, Array]]:
+def _rectilinear(
+    mesh: Mesh, arrays: Mapping[str, Array]
+) -> tuple[list[_VtkArray], dict[str, Array]]:
     axes = zip("XYZ", (*upright_edges(mesh.grid), _levels(mesh)))
     return (
-        [_Block(name, len(edges), 1, 8, [edges]) for name, edges in axes],
+        [_VtkArray(name, len(edges), 1, 8, [edges]) for name, edges in axes],
         {name: from_south_west(values, mesh.grid) for name, values in arrays.items()},
     )
 
 
-def _structured(mesh: Mesh, arrays: Mapping[str, Array]) -> tuple[list[_Block], dict[str, Array]]:
+def _structured(
+    mesh: Mesh, arrays: Mapping[str, Array]
+) -> tuple[list[_VtkArray], dict[str, Array]]:
     grid = mesh.grid
     # Columns, rows and height must be right-handed, or the cells have negative volumes.
     sense = int(np.sign(np.linalg.det(grid.steps)))
@@ -86,20 +90,20 @@ def _structured(mesh: Mesh, arrays: Mapping[str, Array]) -> tuple[list[_Block], 
         for level in _levels(mesh):
             yield np.stack([east, north, np.full(east.shape, level)], axis=-1)
 
-    points = _Block("Points", east.size * (mesh.layers + 1), 3, 8, sheets())
+    points = _VtkArray("Points", east.size * (mesh.layers + 1), 3, 8, sheets())
     return [points], {name: values[:, ::sense] for name, values in arrays.items()}
 
 
 def _write_legacy(
     file: BinaryIO,
     counts: tuple[int, ...],
-    geometry: list[_Block],
-    cells: list[_Block],
+    geometry: list[_VtkArray],
+    cells: list[_VtkArray],
     progress: Progress,
 ) -> None:
     total = sum(block.bytes for block in geometry + cells)
 
-    def put(header: str, block: _Block) -> None:
+    def put(header: str, block: _VtkArray) -> None:
         file.write(f"{header} {'float' if block.item_size == 4 else 'double'}\n".encode())
         block.write(file, ">", progress, total)
         file.write(b"\n")
@@ -121,8 +125,8 @@ def _write_legacy(
 def _write_xml(
     file: BinaryIO,
     counts: tuple[int, ...],
-    geometry: list[_Block],
-    cells: list[_Block],
+    geometry: list[_VtkArray],
+    cells: list[_VtkArray],
     progress: Progress,
 ) -> None:
     blocks = geometry + cells

@@ -39,7 +39,7 @@ _VALUES_PER_BLOCK = 200_000
 
 
 @dataclass(frozen=True)
-class Points:
+class PointTable:
     """Positions in map units, and one column for each field: float64 with NaN, or objects."""
 
     x: Array
@@ -49,7 +49,7 @@ class Points:
 
 
 def write_geopackage(
-    path: Path, points: Points, crs: str, progress: Progress, *, indexed: bool = True
+    path: Path, points: PointTable, crs: str, progress: Progress, *, indexed: bool = True
 ) -> None:
     """Write one layer, named after the file."""
     layer = table_name(path)
@@ -89,7 +89,7 @@ def _create(path: Path, name: str, fields: Mapping[str, type], crs: str, indexed
         layer.CreateField(ogr.FieldDefn(label, _FIELD_TYPES[kind]))
 
 
-def _fill(database: sqlite3.Connection, layer: str, points: Points, progress: Progress) -> None:
+def _fill(database: sqlite3.Connection, layer: str, points: PointTable, progress: Progress) -> None:
     x, y = points.x, points.y
     (srs,) = database.execute("SELECT srs_id FROM gpkg_geometry_columns").fetchone()
     shapes = np.empty(len(x), _POINT)
@@ -112,7 +112,7 @@ def _packing_works() -> bool:
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             database.execute("CREATE VIRTUAL TABLE trial USING rtree(id, x0, x1, y0, y1)")
-            _index(database, "trial", Points(x, y, {}, []), SILENT)
+            _index(database, "trial", PointTable(x, y, {}, []), SILENT)
             (verdict,) = database.execute("SELECT rtreecheck('trial')").fetchone()
             found = database.execute("SELECT id FROM trial WHERE x1 < 7 AND y0 > 40").fetchall()
     except sqlite3.Error:
@@ -130,7 +130,7 @@ def _index_through_gdal(path: Path, layer: str) -> None:
         dataset = None
 
 
-def _index(database: sqlite3.Connection, name: str, points: Points, progress: Progress) -> None:
+def _index(database: sqlite3.Connection, name: str, points: PointTable, progress: Progress) -> None:
     nodes = _identifier(f"{name}_node")
     # The names in these statements are quoted, and all values are bound.
     (node_bytes,) = database.execute(f"SELECT length(data) FROM {nodes}").fetchone()  # noqa: S608  # nosec B608

@@ -17,7 +17,7 @@ from ..job import Job
 from .destinations import vector_driver
 from .field_names import free_names, reserved_names
 from .gdal_errors import gdal_errors, gdal_progress
-from .geopackage import Points, write_geopackage
+from .geopackage import PointTable, write_geopackage
 from .read_back import check_features
 from .vector_writer import Row, VectorProduct, inert, point, present, write_features
 
@@ -28,7 +28,7 @@ _SHAPEFILE_NAME_BYTES = 10
 def write_points(
     job: Job,
     key: str,
-    points: Points,
+    points: PointTable,
     crs: str,
     title: str,
     dress: Callable[[QgsVectorLayer], None],
@@ -56,7 +56,9 @@ def write_points(
     present(job, key, title, style_text(WKB_TYPES["point"], fields, dress))
 
 
-def _write_through_gdal(job: Job, path: Path, points: Points, crs: str, progress: Progress) -> None:
+def _write_through_gdal(
+    job: Job, path: Path, points: PointTable, crs: str, progress: Progress
+) -> None:
     """Have GDAL copy a scratch GeoPackage, so that the loop over features runs in C."""
     driver = vector_driver(path)
     if driver == "CSV":
@@ -88,7 +90,7 @@ def _write_through_gdal(job: Job, path: Path, points: Points, crs: str, progress
         check_features(path, driver, len(points.x))
 
 
-def _without_formulas(points: Points) -> Points:
+def _without_formulas(points: PointTable) -> PointTable:
     return replace(
         points,
         fields={inert(name): kind for name, kind in points.fields.items()},
@@ -99,7 +101,7 @@ def _without_formulas(points: Points) -> Points:
     )
 
 
-def _rows(points: Points) -> Iterator[Row]:
+def _rows(points: PointTable) -> Iterator[Row]:
     kinds = list(points.fields.values())
     for x, y, *values in zip(points.x, points.y, *points.columns):
         typed = [int(v) if kind is int and not np.isnan(v) else v for kind, v in zip(kinds, values)]

@@ -13,7 +13,7 @@ from ...core.runtime.progress import Stage
 from ...core.setting.source import Source
 from ...core.tensor.components import TENSOR
 from ..display.vector_styles import signed_points
-from ..files.geopackage import Points
+from ..files.geopackage import PointTable
 from ..files.layered_raster import layered_product
 from ..files.point_writer import write_points
 from ..files.raster_writer import write_raster
@@ -100,7 +100,7 @@ def _write_points(job: Job, result: InversionResult, crs: str, title: str) -> No
     dress = partial(signed_points, name=shown, limits=looks.SIGNED.stretch(columns[shown]))
     fields = dict.fromkeys(columns, float)
     if survey.size > _MOST_IN_MEMORY:
-        points = Points(survey.east / unit, survey.north / unit, fields, list(columns.values()))
+        points = PointTable(survey.east / unit, survey.north / unit, fields, list(columns.values()))
         write_points(
             job, "OUTPUT_POINTS", points, crs, title, dress, Stage(job.progress, 0.95, 0.98)
         )

@@ -25,7 +25,7 @@ from ...core.tensor.components import TENSOR
 from ..algorithm import Algorithm
 from ..display.vector_styles import cased_line, signed_points
 from ..files.crs import crs_wkt, qgis_crs
-from ..files.geopackage import Points
+from ..files.geopackage import PointTable
 from ..files.point_writer import write_points
 from ..files.raster_writer import Product, write_raster
 from ..files.tensor_raster import tensor_product, write_field
@@ -176,7 +176,7 @@ def _write_flown(job: Job, flown: FlownSurvey, crs: str) -> None:
         samples = flown.samples
         fields = {"line": int, **dict.fromkeys(["altitude", *TENSOR], float)}
         columns = [flown.numbers, samples.elevation, *samples.values]
-        points = Points(_EAST + samples.east, _NORTH + samples.north, fields, columns)
+        points = PointTable(_EAST + samples.east, _NORTH + samples.north, fields, columns)
         dress = partial(signed_points, name="DD", limits=looks.SIGNED.stretch(columns[-1]))
         write_points(
             job, "OUTPUT_LINES", points, crs, "Example lines", dress, Stage(job.progress, 1, 1)

@@ -20,7 +20,7 @@ from ...core.runtime.machine import describe_bytes
 from ...core.runtime.progress import Stage
 from ..algorithm import Algorithm
 from ..files.crs import crs_name
-from ..files.geopackage import Points
+from ..files.geopackage import PointTable
 from ..files.point_writer import write_points
 from ..files.stated_crs import crs_of_lines, is_geographic
 from ..form import Form
@@ -125,7 +125,7 @@ class ImportLines(Algorithm):
         job.progress.info(_summary(data, crs))
         fields = dict(zip(table.names, map(kind_of, table.columns)))
         x, y = table.columns[data.position.x], table.columns[data.position.y]
-        points = Points(x, y, fields, table.columns)
+        points = PointTable(x, y, fields, table.columns)
         writing = Stage(job.progress, _READING_SHARE, 1)
         write_points(job, "OUTPUT", points, crs, "Line data", _style, writing)
 

@@ -53,7 +53,7 @@ def ours(cells: int, step: float, spacing: float, closed: bool) -> dict[str, flo
 
     from ...core.runtime.progress import SILENT
     from ...processing_provider.files.crs import crs_wkt, qgis_crs
-    from ...processing_provider.files.geopackage import Points, write_geopackage
+    from ...processing_provider.files.geopackage import PointTable, write_geopackage
     from ..headless import run, start
 
     start()
@@ -61,7 +61,7 @@ def ours(cells: int, step: float, spacing: float, closed: bool) -> dict[str, flo
     with tempfile.TemporaryDirectory() as name:
         folder, (positions, line, field) = Path(name), lines(cells, step, spacing)
         fields = dict.fromkeys(["line", "altitude", *_PAIR], float)
-        points = Points(positions[0], positions[1], fields, [line, positions[2], *field])
+        points = PointTable(positions[0], positions[1], fields, [line, positions[2], *field])
         write_geopackage(folder / "lines.gpkg", points, crs, SILENT)
         grid = Grid.covering((0.0, 0.0, side, side), CELL)
         dem = gdal.GetDriverByName("GTiff").Create(str(folder / "dem.tif"), cells, cells, 1, 6)
