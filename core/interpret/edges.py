@@ -102,7 +102,7 @@ def trace_edges(
     errors = gain * survey.error.on(grid)
     if threshold is None:
         clutter = min(
-            _ABOVE_MEDIAN * np.nanmedian(values), _ABOVE_ROUGHNESS * gain * error.roughness
+            _ABOVE_MEDIAN * np.nanmedian(values), _ABOVE_ROUGHNESS * gain * survey.roughness
         )
         threshold = max(_ABOVE_NOISE * gain * survey.noise, float(clutter))
     if shortest is None:

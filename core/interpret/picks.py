@@ -56,7 +56,7 @@ def amplitude_floor(survey: Survey, stated: float | None) -> float:
     """The weakest anomaly worth a pick, in Eötvös."""
     if stated is not None:
         return stated
-    clutter = min(_ABOVE_BACKGROUND * survey.background, _ABOVE_ROUGHNESS * error.roughness)
+    clutter = min(_ABOVE_BACKGROUND * survey.background, _ABOVE_ROUGHNESS * survey.roughness)
     return max(_ABOVE_NOISE * survey.noise, clutter)
 
 

@@ -65,8 +65,8 @@ def _blur(wavelength: float) -> float:
 def _is_crowded(survey: Survey) -> bool:
     """Noise on a broad anomaly makes many peaks too, so the clutter must be more than noise."""
     if (
-        error.roughness < _CLUTTER_ABOVE_NOISE * survey.noise
-        or survey.background < _BACKGROUND_ABOVE_CLUTTER * error.roughness
+        survey.roughness < _CLUTTER_ABOVE_NOISE * survey.noise
+        or survey.background < _BACKGROUND_ABOVE_CLUTTER * survey.roughness
     ):
         return False
     size = np.abs(survey.tensor[5])
