@@ -45,7 +45,7 @@ class Posterior:
     variance: Array | None = None
     #: kg/m³, ``(layers, rows, columns)``.
     density: Array | None = None
-    #: The field ``(7, rows, columns)`` of the density, including any beside an open mesh.
+    #: The field ``(components, stations)`` of the density, including any beside an open mesh.
     predicted: Array | None = None
     #: Of the fast variance.
     check: Check | None = None

@@ -10,12 +10,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kriging import posterior
+from ..kriging.cokriging import solve
 from ..kriging.covariance.model import Covariance
 from ..kriging.problem import Problem
+from ..kriging.scattered.problem import SurveyProblem
 from ..mesh.mesh import Mesh
 from ..options import check_number
 from ..runtime.progress import Progress
+from ..survey.noise import Noise
+from ..survey.survey import Survey
 from .arguments import check_type
 from .forward import check_mesh
 from .gridded import Gridded
@@ -74,7 +77,7 @@ def cokriging_variance(
         data = named_arrays("stations", {"stations": present})
         mesh = replace(mesh, grid=data.grid(mesh.grid, messages))
         problem = _problem(mesh, data.arrays["stations"], covariance, noise, height, closed)
-        found = posterior.posterior_variance(problem, method=method, progress=messages)
+        found = solve(problem, method=method, progress=messages)
         return _labelled(data, "variance", found.variance, mesh)
 
 
@@ -125,9 +128,9 @@ def cokriging_density(
             raise InputError("Give each component one noise, and one grid of the mesh's shape.")
         present = np.isfinite(values).all(axis=0)
         problem = _problem(mesh, present, covariance, noise, height, closed)
-        found = posterior.cokrige(
-            problem, values, method=method, variance=False, predicted=False, progress=messages
-        )
+        survey = problem.survey.with_readings(tuple(noise), values[:, present])
+        problem = replace(problem, survey=survey)
+        found = solve(problem, method=method, variance=False, progress=messages)
         return _labelled(data, "density", found.density, mesh)
 
 
@@ -138,13 +141,16 @@ def _problem(
     noise: Mapping[str, float],
     height: float,
     closed: bool,
-) -> Problem:
+) -> SurveyProblem:
     check_type("covariance", covariance, Covariance)
     check_type("noise", noise, Mapping)
     check_number("height", height)
     for name, size in noise.items():
         check_number(f"noise[{name!r}]", size)
-    return Problem(mesh, stations, height, tuple(noise), tuple(noise.values()), covariance, closed)
+    level = Problem(mesh, stations, height, tuple(noise), tuple(noise.values()), covariance)
+    survey = Survey.on_grid(mesh.grid, mesh.top + height, level.stations)
+    survey = replace(survey, components=level.components, noise=Noise(level.noise))
+    return SurveyProblem(survey, mesh, covariance, closed)
 
 
 def _labelled(data: Labelled, name: str, values: Array, mesh: Mesh) -> Any:

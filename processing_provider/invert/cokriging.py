@@ -7,7 +7,6 @@ import numpy as np
 from ...core import looks
 from ...core.errors import InputError
 from ...core.kriging.posterior import Posterior, exceedance
-from ...core.kriging.scattered.fit import SurveyFit
 from ...core.setting.cokriging import cokrige_setting
 from ...core.setting.request import note_unused
 from ...core.setting.setting import Setting
@@ -113,7 +112,7 @@ class Cokriging(Algorithm):
         if job.wants("REPORT"):
             write_report(job, setting, problem, posterior, result, fit)
         job.results.update(METHOD_USED=posterior.method, VARIANCE_ERROR=posterior.error)
-        if isinstance(fit, SurveyFit) and np.isfinite(fit.left_out_ratio):
+        if fit is not None and np.isfinite(fit.left_out_ratio):
             job.results["LEFT_OUT_RATIO"] = fit.left_out_ratio
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from ...core import looks
 from ...core.arrays import Array
-from ...core.kriging.covariance.fit import Fit
+from ...core.kriging.covariance.fitted import CovarianceFit
 from ...core.kriging.posterior import Posterior, informed_depth
-from ...core.kriging.scattered.fit import SurveyFit
 from ...core.kriging.scattered.problem import SurveyProblem
 from ...core.result import InversionResult
 from ...core.setting.components import component_warnings
@@ -24,7 +23,7 @@ def write_report(
     problem: SurveyProblem,
     posterior: Posterior,
     result: InversionResult,
-    fit: Fit | SurveyFit | None,
+    fit: CovarianceFit | None,
 ) -> None:
     report = Report(job, "Cokriging")
     facts = sections.survey_facts(result)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ...core.kriging.posterior import posterior_variance
-from ...core.kriging.scattered.posterior import cokrige_survey
+from ...core.kriging.cokriging import solve
 from ...core.setting.covariance import read_method, read_problem
 from ..algorithm import Algorithm
 from ..form import Form
@@ -48,9 +47,6 @@ class CokrigingVariance(Algorithm):
         setting = read_setting(job, values=False, cokriging=True)
         known = read_known(job, setting.mesh, setting.source.crs, with_values=False)
         problem, method = read_problem(job, setting, known=known), read_method(job)
-        if setting.is_level:
-            result = posterior_variance(problem.levelled(), method=method, progress=job.progress)
-        else:
-            result = cokrige_survey(problem, method=method, progress=job.progress)
+        result = solve(problem, method=method, progress=job.progress)
         cokriging_inputs.write_variance(job, problem, result.variance, setting)
         job.results.update(METHOD_USED=result.method, VARIANCE_ERROR=result.error)

@@ -5,28 +5,27 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from ...core.kriging.covariance.fit import Fit
-from ...core.kriging.scattered.fit import SurveyFit
+from ...core.kriging.covariance.fitted import CovarianceFit, FittedSpectrum
 from ..display.palettes import DISTINCT
 from ..display.reports import Report
 
 
-def add_covariance_fit(report: Report, fit: Fit | SurveyFit) -> None:
+def add_covariance_fit(report: Report, fit: CovarianceFit) -> None:
     report.heading("Fitted covariance")
     report.facts(fit.facts)
     for message in fit.warnings:
         report.warning(message)
-    if isinstance(fit, SurveyFit):
+    if fit.spectrum is None:
         return
     report.figure(
-        partial(_draw_spectrum, fit),
+        partial(_draw_spectrum, fit.spectrum),
         "The power of the data by wavelength, with the fitted model’s. Where they are close to the "
         "noise, the data add little.",
         3.2,
     )
 
 
-def _draw_spectrum(fit: Fit, figure: Any) -> None:
+def _draw_spectrum(fit: FittedSpectrum, figure: Any) -> None:
     axes = figure.subplots()
     axes.loglog(fit.wavelengths, fit.observed, "o", color=DISTINCT[0], label="Data")
     axes.loglog(fit.wavelengths, fit.fitted, color=DISTINCT[1], label="Fitted model")

@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from ...core.formats.number_lists import parse_numbers
+from ...core.kriging.cokriging import rank
 from ...core.kriging.ranking import (
     USUAL_COMBINATIONS,
     Combination,
     Ranking,
     parse_combinations,
-    rank_components,
 )
-from ...core.kriging.scattered.design import Design, halving, rank_designs
+from ...core.kriging.scattered.design import Design, halving
 from ...core.kriging.scattered.problem import SurveyProblem
 from ...core.runtime.progress import Stage
 from ...core.setting.components import component_warnings
@@ -141,12 +141,7 @@ class RankComponents(Algorithm):
         }
         source = setting.source
         design = Design(problem, source.spacing or source.grid.cell_size, source.flight, ratios)
-        if setting.is_level and sweep != "height":
-            ranking = rank_components(
-                problem.levelled(), combinations, noise=design.noise, ratios=ratios, **options
-            )
-        else:
-            ranking = rank_designs(design, combinations, **options)
+        ranking = rank(design, combinations, **options)
         labels = names(ranking)
         job.results["BEST"] = labels[ranking.order[0]]
         for at in ranking.order:
@@ -160,7 +155,7 @@ class RankComponents(Algorithm):
             job.progress.info(advice)
         write_table(job, ranking)
         if job.wants("REPORT"):
-            settings = _settings(design, ranking, layer, setting.is_level)
+            settings = _settings(design, ranking, layer, problem.is_level)
             write_report(job, ranking, settings, [*warnings, *ranking.warnings], advice)
 
 

@@ -35,6 +35,15 @@ class SurveyProblem:
         """The sensor's usual height above the ground."""
         return max(float(np.median(clearances(self.survey, self.mesh))), 0.0)
 
+    @property
+    def is_level(self) -> bool:
+        """Whether the stations are a level grid of one noise, over the columns of level ground."""
+        survey, mesh = self.survey, self.mesh
+        if survey.grid != mesh.grid or mesh.air_layers.any():
+            return False
+        level = survey.level
+        return level is not None and level >= mesh.top and not np.ptp(survey.weights, axis=1).any()
+
     def rim(self, exact: bool) -> int:
         """The columns on each side of the mesh that stand for the ground beyond it."""
         if self.closed:
