@@ -1,4 +1,4 @@
-"""Damped least squares for the layer, by preconditioned conjugate gradients."""
+"""The equivalent layer under lines: its prior, its weights, and the levels of the lines."""
 
 from __future__ import annotations
 
@@ -10,22 +10,17 @@ import numpy as np
 from ..arrays import Array
 from ..runtime.libraries import fft
 from ..runtime.progress import SILENT, Progress, Stage
-from ..solvers.conjugate import conjugate_gradients
-from ..spectral.layer import BASIS, Layer, inner
+from ..spectral.layer import Layer
+from ..spectral.layer_solver import PRECONDITIONER_POWER, solve_layer
 from ..survey.survey import Survey
+from ..tensor.components import BASIS
 
 _MOST_ITERATIONS = 200
-# The solver stops once this many iterations have together gained less than the tolerance.
-_PATIENCE = 4
 _TOLERANCE = 3e-3
 # An uneven prior changes an earlier fit in a few places only, which are little of the whole cost.
 _UNEVEN_TOLERANCE = 5e-4
-# A misfit below this share of the data's power is within the layer's own accuracy.
-_PERFECT_FIT = 1e-4
 # Single precision cannot resolve a much larger ratio of signal power to noise power.
 _HIGHEST_RATIO = 1e6
-# At 1 the preconditioner is exact for an endless, even survey, but fills real gaps slowly.
-_PRECONDITIONER_POWER = 0.8
 _DENSITY_BLOCK = 6
 
 
@@ -126,43 +121,24 @@ class Fit:
         values = (values - means).astype(np.float32)
         penalise, preconditioner = self._penalties(prior)
         weights = (self.station_weights(prior.weights) * used).astype(np.float32)
-        # The constants and offsets are solved for by taking them out of every residual.
         constants = _Constants(weights, self.stations.line, prior.offsets)
-
-        def pull(values: Array, pause: Progress) -> Array:
-            return self.layer.adjoint(self._mixing.T @ (weights * values), pause)
-
-        pause = Stage(progress, 0.0, 0.0)
-        shape = preconditioner.shape
-        spectrum = np.zeros(shape, np.complex64) if start is None else start.spectrum.copy()
-        misfit = constants.split(values - self.predict(spectrum, pause))[0]
-        damped = penalise(spectrum)
-        residual = pull(misfit, pause) - damped
-        floor = _PERFECT_FIT * (weights * values**2).sum(dtype=float)
-        tolerance = _TOLERANCE if prior.strength is None or start is None else _UNEVEN_TOLERANCE
-        gains: list[float] = []
-        change, damping = np.zeros_like(misfit), np.zeros_like(damped)
-
-        def multiply(direction: Array) -> Array:
-            done = 1 - 0.95 ** len(gains)
-            pause = Stage(progress, done, done)
-            change[:] = constants.split(self.predict(direction, pause))[0]
-            damping[:] = penalise(direction)
-            return pull(change, pause) + damping
-
-        for step in conjugate_gradients(
-            multiply, spectrum, residual, preconditioner.__mul__, inner
-        ):
-            misfit -= step.length * change
-            damped += step.length * damping
-            gains.append(step.gain)
-            cost = (weights * misfit**2).sum(dtype=float) + inner(spectrum, damped) + floor
-            settled = len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance * cost
-            if settled or len(gains) == _MOST_ITERATIONS:
-                break
+        even = prior.strength is None or start is None
+        spectrum, iterations = solve_layer(
+            self.layer,
+            self._mixing,
+            values,
+            weights,
+            without_constants=lambda residual: constants.split(residual)[0],
+            penalise=penalise,
+            preconditioner=preconditioner,
+            tolerance=_TOLERANCE if even else _UNEVEN_TOLERANCE,
+            most_iterations=_MOST_ITERATIONS,
+            progress=progress,
+            start=None if start is None else start.spectrum,
+        )
         pause = Stage(progress, 1.0, 1.0)
         left, offsets, shifts = constants.split(values - self.predict(spectrum, pause))
-        return Solution(spectrum, (means + offsets)[:, 0], left, shifts, len(gains))
+        return Solution(spectrum, (means + offsets)[:, 0], left, shifts, iterations)
 
     def penalty(self, prior: Prior, wavenumber: Array) -> Array:
         """The damping of waves, where the prior's strength is 1."""
@@ -196,7 +172,7 @@ class Fit:
         penalty = self.penalty(prior, self._wavenumber).astype(np.float32)
         middle = 1.0 if strength is None else float(np.sqrt(strength.min() * strength.max()))
         ratio = middle * prior.smoothing.signal_to_noise(self._wavenumber)
-        gain = (1 + power / float(power[self._active].mean()) * ratio) ** _PRECONDITIONER_POWER
+        gain = (1 + power / float(power[self._active].mean()) * ratio) ** PRECONDITIONER_POWER
         preconditioner = (self._active / (penalty * gain)).astype(np.float32)
         if strength is None:
             return penalty.__mul__, preconditioner

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..kernels.plane_waves import PlaneWaves
 from ..runtime.progress import Progress
 from ..survey.survey import Survey
-from ..tensor.components import BASIS_TO_TENSOR, weights
+from ..tensor.components import BASIS, BASIS_TO_TENSOR, weights
 from ..tensor.frames import DELIVERED_WITH_UV, FRAMES
 
 FEWEST_SAMPLES = 20
@@ -94,9 +95,8 @@ def independent_shares(names: Sequence[str]) -> Array:
 def wave_responses(mixing: Array) -> Array:
     """Each measured component's response ``(components, directions)`` to a unit wave of DD."""
     angle = np.radians(np.arange(0, 180, 0.5))
-    cos, sin = np.cos(angle), np.sin(angle)
-    wave = np.array([-cos * sin, (sin**2 - cos**2) / 2, 1j * cos, 1j * sin, np.ones_like(cos)])
-    return mixing @ wave
+    waves = PlaneWaves(np.cos(angle), np.sin(angle))
+    return mixing @ np.array([waves.response(name) for name in BASIS])
 
 
 def is_blind(mixing: Array) -> bool:

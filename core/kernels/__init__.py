@@ -1,1 +1,1 @@
-"""The fields of a point mass and of a prism, in closed form."""
+"""The fields of a point mass, a prism and a plane wave, in closed form."""

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..kernels.prism import grid_weights
+from ..kernels.plane_waves import PlaneWaves
 from ..mesh.mesh import Mesh
 from ..runtime.libraries import fft
-from ..units import EOTVOS, MGAL, G
+from ..units import EOTVOS, G
 from .covariance.model import Covariance
 
 
@@ -38,15 +38,15 @@ class Modes:
         #: Each wave's row and column in the half plane of a real transform.
         self.indices = np.array(np.unravel_index(self._chosen, k.shape))
         self._turns = 2 * np.pi * np.array([down.flat[self._chosen], across.flat[self._chosen]])
-        x, y, k = (along.flat[self._chosen] for along in (x, y, k))
+        # The mean is taken as a very long wave, which has gravity and no gradient.
+        x = np.where(k > 0, x, 1e-12)
+        waves = PlaneWaves(x.flat[self._chosen], y.flat[self._chosen], mesh.grid.axes())
         #: Wavenumbers in rad/m.
-        self.k = k = np.maximum(k, 1e-12)
+        self.k = k = waves.radial
         self._shares = np.where(np.arange(len(k)) > 0, 2.0, 1.0) / math.prod(period)
-        gradients = np.array([-x * x / k, -x * y / k, 1j * x, -y * y / k, 1j * y, k]) / EOTVOS
-        field = 2 * np.pi * G * np.sinc(self._turns / 2 / np.pi).prod(axis=0)
-        field = field * np.vstack([gradients, np.full(len(k), 1 / MGAL)])
+        dd = 2 * np.pi * G / EOTVOS * k * np.sinc(self._turns / 2 / np.pi).prod(axis=0)
         #: Of each component at the top of the rock to a sheet of 1 kg/m², ``(components, waves)``.
-        self.responses = np.einsum("ce,ek->ck", grid_weights(mesh.grid, components), field)
+        self.responses = dd * np.array([waves.response(name) for name in components], complex)
 
     def phases(self, rows: Array, columns: Array, heights: Array = None) -> Array:
         """Complex ``(places, waves)`` at fractional indices, and ``heights`` above the rock."""

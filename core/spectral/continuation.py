@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
 from ..runtime.progress import SILENT, Progress, Stage
-from ..tensor.components import FIELD, TENSOR, select
+from ..tensor.components import BASIS, FIELD, TENSOR, select
 from .draped_layer import (
     LEAST_DAMPING,
     DrapedLayer,
@@ -19,7 +19,7 @@ from .draped_layer import (
     lattice_cell,
     signal_to_damping,
 )
-from .layer import BASIS, CLEARANCE
+from .layer import CLEARANCE
 from .pipeline import Pipeline, shared_cells
 from .potential import filter_tensor
 

@@ -16,12 +16,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
 from ..runtime.machine import require_memory
-from ..runtime.progress import Progress, Stage
-from ..solvers.conjugate import conjugate_gradients
+from ..runtime.progress import Progress
 from ..survey.survey import Survey
 from ..survey.trend import trend
-from ..tensor.components import DIAGONAL, NOISE_RATIOS, weights
-from .layer import BASIS, LEVEL_STEP, Layer, inner
+from ..tensor.components import BASIS, DIAGONAL, NOISE_RATIOS, weights
+from .layer import LEVEL_STEP, Layer
+from .layer_solver import PRECONDITIONER_POWER, solve_layer
 
 #: With 0.1 mGal on gD for each Eötvös on DD, gD outweighs NE and UV beyond 8.5 km of wavelength.
 NOISE = {**NOISE_RATIOS, "gD": 0.1}
@@ -35,8 +35,7 @@ _LEVEL_CELLS = 0.02
 # Nodes on all levels of the lattice: for any grid, and for each cell of a large one.
 _NODES, _NODES_A_CELL = 3e6, 5
 _BYTES_PER_NODE = 90
-_MOST_ITERATIONS, _PATIENCE, _TOLERANCE, _PERFECT_FIT = 60, 4, 0.02, 1e-4
-_PRECONDITIONER_POWER = 0.8
+_MOST_ITERATIONS, _TOLERANCE = 60, 0.02
 # Damping that grows with the wavenumber carries the field smoothly into holes and past edges.
 _DAMPING_ORDER = 3
 # Waves fade from this share of the highest wavenumber on.
@@ -156,25 +155,16 @@ def _solve(
     heights = stations.elevation - layer.tops_at(stations.east, stations.north)
     ratio = signal_to_damping(radians, np.percentile(heights, 10) / layer.cell, damping)
     penalty = (np.where(active, power, 1.0) * damping * radians**_DAMPING_ORDER).astype(np.float32)
-    gain = (1 + ratio) ** _PRECONDITIONER_POWER
-    preconditioner = (active / (penalty * gain)).astype(np.float32)
-    gains: list[float] = []
-
-    def pause() -> Progress:
-        done = 1 - 0.93 ** len(gains)
-        return Stage(progress, done, done)
-
-    def pull(misfit: Array) -> Array:
-        return layer.adjoint(mixing.T @ (misfit - misfit.mean(axis=1, keepdims=True)), pause())
-
-    def multiply(direction: Array) -> Array:
-        return pull(mixing @ layer.forward(direction, pause())) + penalty * direction
-
-    spectrum, total = np.zeros(penalty.shape, np.complex64), np.square(values).sum(dtype=float)
-    steps = conjugate_gradients(multiply, spectrum, pull(values), preconditioner.__mul__, inner)
-    for step in itertools.islice(steps, _MOST_ITERATIONS):
-        gains.append(step.gain)
-        left = max(total - sum(gains), 0.0) + _PERFECT_FIT * total
-        if len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < _TOLERANCE * left:
-            break
-    return spectrum
+    preconditioner = active / (penalty * (1 + ratio) ** PRECONDITIONER_POWER)
+    return solve_layer(
+        layer,
+        mixing,
+        values,
+        np.float32(1),
+        without_constants=lambda residual: residual - residual.mean(axis=1, keepdims=True),
+        penalise=penalty.__mul__,
+        preconditioner=preconditioner.astype(np.float32),
+        tolerance=_TOLERANCE,
+        most_iterations=_MOST_ITERATIONS,
+        progress=progress,
+    )[0]

@@ -20,16 +20,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid import Grid
+from ..kernels.plane_waves import PlaneWaves
 from ..operator.taps import interpolation_matrix, level_taps, spline_response, spline_taps
 from ..runtime.blocks import spans
 from ..runtime.libraries import fft, ndimage
 from ..runtime.machine import require_memory, worker_count
 from ..runtime.progress import SILENT, Progress
 from ..survey.survey import Survey
-from ..units import EOTVOS, MGAL
+from ..tensor.components import BASIS
 
-#: Five components that span every traceless tensor.
-BASIS = ("NE", "UV", "ND", "ED", "DD")
 #: How far the tops lie under the lowest stations nearby, and the step between levels, in cells.
 CLEARANCE, LEVEL_STEP = 1.5, 0.5
 
@@ -71,8 +70,10 @@ class Layer:
         self._sheets, self._shares = self._share_tops()
         self._north = fft.fftfreq(self.shape[0]).astype(np.float32)[:, None]
         self._east = fft.rfftfreq(self.shape[1]).astype(np.float32)
+        scale = np.float32(2 * np.pi / cell)
+        self._waves = PlaneWaves(scale * self._north, scale * self._east)
         #: Radians a metre.
-        self.wavenumber = np.hypot(self._north, self._east) * np.float32(2 * np.pi / cell)
+        self.wavenumber = self._waves.radial
         self._filters = {name: self._spline_filter(name) for name in self.names}
         self._decays: dict[float, Array] = {}
         large = len(self.levels) * self.shape[0] * self.shape[1] > _THREADED_FROM
@@ -80,18 +81,10 @@ class Layer:
 
     def response(self, name: str) -> Array:
         """A component's spectrum over DD's. Waves too short for the lattice give nothing."""
-        north, east = self._north, self._east
-        size = np.hypot(north, east)
-        size[0, 0] = np.inf
-        formulas = {
-            "NE": lambda: -north * east / size**2,
-            "UV": lambda: (east**2 - north**2) / (2 * size**2),
-            "ND": lambda: 1j * north / size,
-            "ED": lambda: 1j * east / size,
-            "DD": lambda: np.ones_like(size),
-            "gD": lambda: float(self.cell / (2 * np.pi) * EOTVOS / MGAL) / size,
-        }
-        return formulas[name]() * (np.hypot(north, east) < 0.499)
+        response = self._waves.response(name) * (self.wavenumber < 0.998 * np.pi / self.cell)
+        # Uneven tops give each sheet a mean, and DD alone steps across a uniform sheet.
+        response[0, 0] = name == "DD"
+        return response
 
     def forward(self, spectrum: Array, progress: Progress = SILENT) -> Array:
         """The components at the stations, as ``(names, stations)``."""
@@ -269,9 +262,3 @@ def _lattice_shape(stations: Survey, cell: float, levels: int) -> tuple[int, int
         "Give a smaller extent, or remove points that lie far from the survey.",
     )
     return fft.next_fast_len(math.ceil(rows), True), fft.next_fast_len(math.ceil(columns), True)
-
-
-def inner(first: Array, second: Array) -> float:
-    """The inner product of two real lattices, from half spectra with nothing at Nyquist."""
-    rows = np.einsum("ij,ij->i", first.view(np.float32), second.view(np.float32))
-    return float(2 * rows.sum(dtype=float) - np.vdot(first[:, 0], second[:, 0]).real)

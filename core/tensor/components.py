@@ -27,7 +27,9 @@ _ENTRY = ((0, 1, 2), (1, 3, 4), (2, 4, 5))
 #: Noise of each component relative to DD's (Pilkington 2014).
 NOISE_RATIOS = {"NN": 0.59, "NE": 0.37, "ND": 0.7, "EE": 0.59, "ED": 0.7, "DD": 1.0, "UV": 0.37}
 
-#: Takes NE, UV, ND, ED and DD to NN, NE, ND, EE, ED and DD.
+#: Five components that span every traceless tensor.
+BASIS = ("NE", "UV", "ND", "ED", "DD")
+#: Takes those to NN, NE, ND, EE, ED and DD.
 BASIS_TO_TENSOR = np.array(
     [
         [0, 1, 0, 0, -0.5],

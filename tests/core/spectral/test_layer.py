@@ -6,9 +6,10 @@ import pytest
 from ggt.core.gridding import fit as fitting
 from ggt.core.gridding.fit import Fit, Smoothing
 from ggt.core.kernels.point import point_field
-from ggt.core.spectral.layer import BASIS, Layer, inner
+from ggt.core.spectral.layer import Layer
+from ggt.core.spectral.layer_solver import inner
 from ggt.core.survey.survey import Survey
-from ggt.core.tensor.components import select
+from ggt.core.tensor.components import BASIS, select
 from ggt.core.units import EOTVOS, G
 
 CELL = 50.0
