@@ -16,11 +16,10 @@ from ..arrays import Array
 from ..mesh.mesh import Mesh
 from ..survey.survey import Survey
 from ..tensor.components import NOISE_RATIOS
+from ..units import EOTVOS, MGAL, G
 from .limits import Limits
 from .model_space import DEPTH_EXPONENT, sensor_depths
 
-# G, in Eötvös and in mGal.
-_G_TENSOR, _G_GRAVITY = 6.6743e-2, 6.6743e-6
 # The price of mass, in sensitivities, half way down the mesh.
 _MASS_PRICE = 0.28
 # The price of a contact is that of a skin of mass this thick, as a share of its depth.
@@ -155,9 +154,9 @@ def _sensitivity(stations: Survey, area: float, depth: Array) -> Array:
     for name, weights in zip(stations.components, stations.weights):
         # The integrals of gD² and of DD² over a plane.
         if name == "gD":
-            power = _G_GRAVITY**2 * math.pi / 2 / depth**2
+            power = (G / MGAL) ** 2 * math.pi / 2 / depth**2
         else:
-            power = (_G_TENSOR * NOISE_RATIOS[name]) ** 2 * 3 * math.pi / 4 / depth**4
+            power = (G / EOTVOS * NOISE_RATIOS[name]) ** 2 * 3 * math.pi / 4 / depth**4
         squares += power * np.square(weights).sum() / area
     return np.sqrt(squares)
 

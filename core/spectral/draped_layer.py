@@ -17,14 +17,15 @@ from ..errors import InputError
 from ..grid import Grid
 from ..runtime.machine import require_memory
 from ..runtime.progress import Progress
+from ..survey.noise import GRIDDED_GRAVITY_NOISE_RATIO
 from ..survey.survey import Survey
 from ..survey.trend import trend
 from ..tensor.components import BASIS, DIAGONAL, NOISE_RATIOS, weights
 from .layer import LEVEL_STEP, Layer
 from .layer_solver import PRECONDITIONER_POWER, solve_layer
 
-#: With 0.1 mGal on gD for each Eötvös on DD, gD outweighs NE and UV beyond 8.5 km of wavelength.
-NOISE = {**NOISE_RATIOS, "gD": 0.1}
+#: The noise by which the transforms weigh each component, relative to DD's.
+GRID_NOISE_RATIOS = {**NOISE_RATIOS, "gD": GRIDDED_GRAVITY_NOISE_RATIO}
 #: The damping of a wave of one radian a cell, for a fit that follows the data closely.
 LEAST_DAMPING = 1e-4
 
@@ -110,7 +111,7 @@ class DrapedLayer:
         cell = lattice_cell(grid, drape, floor)
         self._cells = cells = Survey.on_grid(grid, drape, np.isfinite(drape))
         fitted = cells.take(_thinned(cells, grid, floor.ravel()[cells.cells], cell))
-        scales = np.array([[1 / NOISE[name]] for name in measured])
+        scales = np.array([[1 / GRID_NOISE_RATIOS[name]] for name in measured])
         mixing = scales * (weights(list(measured)) @ _TO_FIELD)
         needed = mixing.any(axis=0)
         names = list(itertools.compress(_PARTS, needed))

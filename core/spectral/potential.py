@@ -13,7 +13,7 @@ from ..grid import Grid
 from ..mesh.layout import coarsen, coarser_grid
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.components import FIELD, OBSERVABLE, TENSOR, select
-from .draped_layer import NOISE, DrapedLayer, elevations_on, is_level
+from .draped_layer import GRID_NOISE_RATIOS, DrapedLayer, elevations_on, is_level
 from .noise import estimate_noise
 from .pipeline import SMALLEST_SIDE, Pipeline, shared_cells
 from .projection import fit_potential
@@ -55,7 +55,7 @@ def _level_field(
     wanted: Sequence[str],
     progress: Progress,
 ) -> Array:
-    precision = np.diag([NOISE[name] ** -2 for name in names])
+    precision = np.diag([GRID_NOISE_RATIOS[name] ** -2 for name in names])
     fit = fit_potential(pipeline, names, grids, precision, Stage(progress, 0.0, 0.6))
     field = np.empty((len(wanted), *pipeline.grid.shape))
     for index, name in enumerate(wanted):

@@ -14,6 +14,9 @@ from ..tensor.components import NOISE_RATIOS
 
 #: The noise of gD in mGal for each Eötvös of noise on DD, unless the user gives a ratio.
 GRAVITY_NOISE_RATIO = 0.03
+#: The same for a grid of gD in a transform. It is often interpolated from sparse stations and lacks
+#: short waves, so it is trusted less: it outweighs NE and UV only beyond 8.5 km of wavelength.
+GRIDDED_GRAVITY_NOISE_RATIO = 0.1
 #: The noise of DD in E, where there are no values to go by.
 USUAL_NOISE = 5.0
 _LONGEST_MEAN = 500
