@@ -24,7 +24,7 @@ _DOWN = np.array([[0.0], [0.0], [1.0]])
 
 
 @dataclass(frozen=True)
-class Body:
+class PolygonalBody:
     """A polygon at elevation ``top``, carried down its dip to elevation ``bottom``.
 
     ``rings`` are ``(n, 2)`` eastings and northings in metres: the outline and then its holes, in
@@ -101,7 +101,7 @@ def bodies_field(
     east: Array,
     north: Array,
     elevation: Array,
-    bodies: Sequence[Body],
+    bodies: Sequence[PolygonalBody],
     *,
     progress: Progress = SILENT,
 ) -> Array:

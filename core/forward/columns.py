@@ -96,8 +96,8 @@ def _step_off_faces(columns: Columns, stations: Array, progress: Progress) -> Ar
     def examine(span: slice) -> None:
         around = columns.densities_around(stations[:, span])
         for axis in range(3):
-            bend = np.diff(np.diff(around, axis=axis), axis=(axis + 1) % 3)
-            on_edge[span] |= (np.abs(bend) > rounding).any(axis=(0, 1, 2))
+            curvature = np.diff(np.diff(around, axis=axis), axis=(axis + 1) % 3)
+            on_edge[span] |= (np.abs(curvature) > rounding).any(axis=(0, 1, 2))
             # A zero offset counts as positive, which leaves the station before the face.
             beyond = np.diff(np.abs(around), axis=axis).sum(axis=(0, 1, 2)) < -rounding
             at = stations[axis, span]

@@ -26,7 +26,7 @@ _WIDTH_CELLS = 2.4
 # At this many widths the short-range part has fallen to 1e-6.
 _REACH_WIDTHS = 4.2
 # Cells kept round the model, so that splines are as good at its faces as inside.
-_RIM = 4
+_PADDING = 4
 _BYTES_PER_PADDED_CELL = 32
 # For each entry of a field, the axes (down, rows, columns) along which it is a derivative.
 _DERIVATIVES = ((1, 1), (1, 2), (1, 0), (2, 2), (2, 0), (0, 0), (0,))
@@ -43,7 +43,8 @@ class FourierVolume:
         self._counts = (layers, *mesh.grid.shape)
         self._width = _WIDTH_CELLS * max(self._steps)
         self._halves = [
-            count + max(_RIM, math.ceil((_REACH_WIDTHS * self._width / step + _RIM - count) / 2))
+            count
+            + max(_PADDING, math.ceil((_REACH_WIDTHS * self._width / step + _PADDING - count) / 2))
             for count, step in zip(self._counts, self._steps)
         ]
         require_memory(
@@ -61,7 +62,7 @@ class FourierVolume:
     ) -> Array:
         """The field ``(7, n)`` at stations inside the model, by quintic splines."""
         layer = (self._mesh.top - elevation) / self._steps[0] - 0.5
-        places = _RIM + np.stack([layer, *self._mesh.grid.index(east, north)])
+        places = _PADDING + np.stack([layer, *self._mesh.grid.index(east, north)])
         field = [
             ndimage.map_coordinates(volume, places, order=5, mode="nearest")
             for volume in self._volumes(range(len(FIELD)), progress)
@@ -75,13 +76,13 @@ class FourierVolume:
         volume: Array = sum(
             w * v for w, v in zip(weights[entries], self._volumes(entries, progress))
         )
-        inner = volume[:, _RIM:-_RIM, _RIM:-_RIM]
-        layers = _RIM + self._mesh.centre_depths / self._steps[0] - 0.5
+        inner = volume[:, _PADDING:-_PADDING, _PADDING:-_PADDING]
+        layers = _PADDING + self._mesh.centre_depths / self._steps[0] - 0.5
         spline = [ndimage.map_coordinates(u, [layers], mode="nearest") for u in np.eye(len(inner))]
         return np.tensordot(np.transpose(spline), inner, 1)
 
     def _volumes(self, entries: Sequence[int], progress: Progress) -> Iterator[Array]:
-        """Each entry, in the grid's own axes, on the lattice and its rim."""
+        """Each entry, in the grid's own axes, on the lattice and its padding."""
         for done, entry in enumerate(entries):
             progress.update(done / len(entries))
             values = self._kernel(_DERIVATIVES[entry]) * self._spectrum
@@ -89,7 +90,7 @@ class FourierVolume:
                 progress.update((done + (axis + 1) / 4) / len(entries))
                 inverse = fft.irfft if axis == 2 else fft.ifft
                 values = inverse(values, axis=axis, overwrite_x=True, workers=worker_count())
-                values = values.take(np.arange(-_RIM, count + _RIM), axis)
+                values = values.take(np.arange(-_PADDING, count + _PADDING), axis)
             yield FIELD_SCALE[entry] * values
 
     def _kernel(self, axes: Sequence[int]) -> Array:
@@ -127,8 +128,8 @@ def _ball_derivative(offsets: Sequence[Array], axes: Sequence[int], width: float
     slope[0, 0, 0] = -4 / (3 * math.sqrt(math.pi) * width**3)
     if len(axes) == 1:
         return slope * offsets[axes[0]]
-    bend = -(3 * slope + 2 * bell / width**2) / squared
-    return bend * offsets[axes[0]] * offsets[axes[1]] + (slope if axes[0] == axes[1] else 0.0)
+    curvature = -(3 * slope + 2 * bell / width**2) / squared
+    return curvature * offsets[axes[0]] * offsets[axes[1]] + (slope if axes[0] == axes[1] else 0.0)
 
 
 def _even_layers(density: Array, mesh: Mesh, layers: int) -> Array:

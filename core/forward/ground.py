@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..grid import Grid
 from ..runtime.libraries import ndimage
 from ..runtime.progress import Progress
-from ..spectral.fill import Level
+from ..spectral.fill import FillPyramid
 from ..units import EOTVOS, G
 
 # The DEM should reach this many ground clearances past the survey, however flat it is.
@@ -39,7 +39,7 @@ def fill_voids(dem: Array, grid: Grid, progress: Progress) -> Array:
     blocks = [2 ** max(count.bit_length() - 3, 1) for count in dem.shape]
     padding = [(0, block + -count % block) for count, block in zip(dem.shape, blocks)]
     mean = np.nanmean(dem)
-    spline = Level(
+    spline = FillPyramid(
         np.pad(~missing, padding),
         grid.spacing,
         _STIFFNESS_CELLS * grid.cell_size,

@@ -23,7 +23,7 @@ from ..runtime.watching import checkpoint
 from .harmonics import DEGREE, TERMS, basis_for
 from .octree import (
     MOST_BOXES,
-    Level,
+    OctreeLevel,
     build_levels,
     child_pairs,
     pack,
@@ -186,7 +186,7 @@ class Multipole:
             term = term * z
         return sums.T.reshape(len(counts), -1)
 
-    def _gather_moments(self, level: Level, below: Array) -> Array:
+    def _gather_moments(self, level: OctreeLevel, below: Array) -> Array:
         moments = np.zeros((len(level.children), TERMS), np.float32)
         for children, shift in zip(level.children.T, self._basis.shifts):
             parents = np.flatnonzero(children >= 0)

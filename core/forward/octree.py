@@ -32,7 +32,7 @@ def z_order(places: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Level:
+class OctreeLevel:
     """The boxes of one size."""
 
     #: ``(3, n)`` indices.
@@ -41,15 +41,15 @@ class Level:
     children: Array
 
 
-def build_levels(leaves: Array, height: int) -> list[Level]:
+def build_levels(leaves: Array, height: int) -> list[OctreeLevel]:
     """The leaves, given as distinct ``(3, n)`` indices, and ``height`` coarser levels."""
-    levels = [Level(leaves, np.empty((0, 8), np.int32))]
+    levels = [OctreeLevel(leaves, np.empty((0, 8), np.int32))]
     for _ in range(height):
         places = levels[-1].places
         keys, parents = np.unique(pack(places >> 1), return_inverse=True)
         children = np.full((len(keys), 8), -1, np.int32)
         children[parents, [4, 2, 1] @ (places & 1)] = np.arange(places.shape[1])
-        levels.append(Level(unpack(keys), children))
+        levels.append(OctreeLevel(unpack(keys), children))
     return levels
 
 

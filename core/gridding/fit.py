@@ -78,7 +78,7 @@ class Solution:
     iterations: int
 
 
-class Fit:
+class LayerFit:
     """Fits ``stations``, whose components are ``mixing`` times those of ``BASIS``."""
 
     def __init__(self, stations: Survey, mixing: Array, cell: float) -> None:

@@ -26,10 +26,10 @@ from ..tensor.frames import FRAMES
 from ..units import EOTVOS, MGAL
 from . import coverage, samples
 from .examination import examine
-from .fit import Fit, Prior, Smoothing, Solution, weighted_mean
+from .fit import LayerFit, Prior, Smoothing, Solution, weighted_mean
 from .levelling import fit_offsets
 from .line_noise import column_noise, measured_track
-from .tuning import Search, component_weights, left_out_errors, tuning_windows
+from .tuning import SmoothingSearch, component_weights, left_out_errors, tuning_windows
 from .uncertainty import Uncertainty
 
 BYTES_PER_CELL = 150
@@ -121,9 +121,9 @@ def grid_lines(
             f"{' with '.join(names)} cannot see bodies of every strike, so the other components "
             "are incomplete. Add ZZ, or XY with UV, or XZ with YZ."
         )
-    fit = Fit(stations, mixing, spacing / _NODES_A_SPACING)
+    fit = LayerFit(stations, mixing, spacing / _NODES_A_SPACING)
     keep = coverage.covered(stations, grid, spacing, widest_gap or coverage.WIDEST_GAP * spacing)
-    level, keep = _settle_level(fit, grid, keep, level, progress)
+    level, keep = _choose_level(fit, grid, keep, level, progress)
     points = points if lined else replace(points, line=None)
     if levelling:
         points = _levelled(fit, points, names, spacing, Stage(progress, 0.1, 0.15))
@@ -153,7 +153,7 @@ def grid_lines(
 
 
 def _levelled(
-    fit: Fit, points: Survey, names: Sequence[str], spacing: float, progress: Progress
+    fit: LayerFit, points: Survey, names: Sequence[str], spacing: float, progress: Progress
 ) -> Survey:
     """Level the samples and the fit's stations roughly, lest stripes pass for noise or signal."""
     if points.line is None:
@@ -171,7 +171,7 @@ def _levelled(
 
 
 def _with_offsets(
-    fit: Fit, prior: Prior, names: Sequence[str], progress: Progress
+    fit: LayerFit, prior: Prior, names: Sequence[str], progress: Progress
 ) -> tuple[Prior, Solution]:
     prior, solution = fit_offsets(fit, prior, progress)
     sizes = ", ".join(f"{n} {row.std():.2g} E" for n, row in zip(names, solution.shifts))
@@ -249,8 +249,8 @@ def _output_grid(
     return grid
 
 
-def _settle_level(
-    fit: Fit, grid: Grid, keep: Array, level: float | None, progress: Progress
+def _choose_level(
+    fit: LayerFit, grid: Grid, keep: Array, level: float | None, progress: Progress
 ) -> tuple[float, Array]:
     """The output's elevation, and the covered cells at which that is clear of the sources."""
     if not keep.any():
@@ -280,7 +280,7 @@ def _settle_level(
 
 
 def _solve(
-    fit: Fit,
+    fit: LayerFit,
     names: Sequence[str],
     spacing: float,
     wavelength: float | None,
@@ -290,9 +290,11 @@ def _solve(
     stations, shares = fit.stations, samples.independent_shares(names)
     out = left_out(stations, spacing)
     windows = tuning_windows(stations, out, spacing)
-    trials = [(Fit(stations.take(part), fit.mixing, fit.layer.cell), out[part]) for part in windows]
+    trials = [
+        (LayerFit(stations.take(part), fit.mixing, fit.layer.cell), out[part]) for part in windows
+    ]
     tuned = 0.8 if not windows else 0.6 * sum(map(np.mean, windows)) ** 0.3
-    search = Search(
+    search = SmoothingSearch(
         trials or [(fit, out)], spacing, shares, wavelength, Stage(progress, 0.0, tuned)
     )
     smoothing, partial = search.run(), search.solutions[0]

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..runtime.progress import Progress, Stage
-from .fit import Fit, Offsets, Prior, Solution, weighted_mean
+from .fit import LayerFit, Offsets, Prior, Solution, weighted_mean
 
 _ROUNDS = 3
 
 
-def fit_offsets(fit: Fit, prior: Prior, progress: Progress) -> tuple[Prior, Solution]:
+def fit_offsets(fit: LayerFit, prior: Prior, progress: Progress) -> tuple[Prior, Solution]:
     """``prior`` with the spread of the offsets, and the solution under it.
 
     Free offsets would also take any geology that runs along the lines. So they are damped, by the

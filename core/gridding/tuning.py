@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..runtime.progress import Progress, Stage
 from ..survey.survey import Survey
-from .fit import Fit, Prior, Smoothing, Solution, weighted_mean
+from .fit import LayerFit, Prior, Smoothing, Solution, weighted_mean
 
 # Wavelength and depth are the line spacing times √2 to a whole power, within these limits.
 _FIRST_TRY, _LOWEST, _HIGHEST = (2, 0), (-2, -2), (14, 8)
@@ -55,7 +55,7 @@ def tuning_windows(stations: Survey, out: Array, spacing: float) -> list[Array]:
     return [square == chosen for chosen in order[np.unique(places)]]
 
 
-class Search:
+class SmoothingSearch:
     """Walks downhill on the error of left-out lines. Each trial is a fit and its left-out mask.
 
     Given a ``wavelength``, it keeps that and moves only the depth.
@@ -63,7 +63,7 @@ class Search:
 
     def __init__(
         self,
-        trials: list[tuple[Fit, Array]],
+        trials: list[tuple[LayerFit, Array]],
         spacing: float,
         shares: Array,
         wavelength: float | None,

@@ -20,7 +20,7 @@ from ..runtime.progress import Progress, Stage
 from ..survey.lines import distances_along
 from ..survey.noise import Noise
 from ..survey.survey import Survey
-from .fit import Fit, Prior, Solution
+from .fit import LayerFit, Prior, Solution
 from .samples import wave_responses
 
 _RINGS = 24
@@ -40,7 +40,7 @@ _LAGS, _MOST_CELLS = 400, 100_000
 class Uncertainty:
     """What can be told from ``first``, a solution under a ``prior`` of even strength."""
 
-    def __init__(self, fit: Fit, prior: Prior, noise: Noise, first: Solution) -> None:
+    def __init__(self, fit: LayerFit, prior: Prior, noise: Noise, first: Solution) -> None:
         self._fit, self._prior, self._noise = fit, prior, noise
         layer, stations = fit.layer, fit.stations
         edges = np.geomspace(2 * np.pi / max(layer.shape), np.pi, _RINGS + 1)

@@ -50,16 +50,16 @@ class NearField:
         #: Of the box's rows and columns, from the cell centre just before the station.
         self._lags = [np.arange(1 - half, half + 1) for half in self._half]
         # Columns beside the mesh count as air from top to bottom.
-        self._rim = [2 * half for half in self._half]
+        self._pad = [2 * half for half in self._half]
         self._air = np.pad(
-            mesh.air_layers, [(n, n) for n in self._rim], constant_values=mesh.layers
+            mesh.air_layers, [(n, n) for n in self._pad], constant_values=mesh.layers
         )
-        self._least_air = ndimage.minimum_filter(self._air, self._rim, origin=-1)
+        self._least_air = ndimage.minimum_filter(self._air, self._pad, origin=-1)
 
     def size(self, stations: Array) -> float:
         """A generous count of the entries for each component."""
         first, stop = self._layers(stations)
-        return 0.7 * math.prod(self._rim) * float(np.maximum(stop - first, 0).sum())
+        return 0.7 * math.prod(self._pad) * float(np.maximum(stop - first, 0).sum())
 
     def matrices(self, stations: Array, progress: Progress) -> list[Any]:
         """A sparse matrix for each component, from all prisms to the ``stations``.
@@ -74,7 +74,7 @@ class NearField:
         groups = np.split(order, starts[1:]) if len(order) else []
         layers = [slice(int(first[group[0]]), int(stop[group[0]])) for group in groups]
         blocks = [
-            spans(len(group), 1 + _BLOCK_CORNERS // math.prod([*self._rim, own.stop - own.start]))
+            spans(len(group), 1 + _BLOCK_CORNERS // math.prod([*self._pad, own.stop - own.start]))
             for group, own in zip(groups, layers)
         ]
 
@@ -172,7 +172,7 @@ class NearField:
         )
         layer = layer + around.layers.start
         rock = layer >= self._air[row, column]
-        flat = (layer * mesh.grid.rows + row - self._rim[0]) * mesh.grid.columns + column
+        flat = (layer * mesh.grid.rows + row - self._pad[0]) * mesh.grid.columns + column
         kind = np.int32 if mesh.size < 2**31 else np.int64
-        prisms = (flat[rock] - self._rim[1]).astype(kind)
+        prisms = (flat[rock] - self._pad[1]).astype(kind)
         return rock.sum(axis=1), prisms, np.array([part.T[rock] for part in values], self._dtype)

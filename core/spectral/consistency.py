@@ -14,8 +14,8 @@ from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.components import DIAGONAL, TENSOR, select
 from ..tensor.frames import DELIVERED
 from .delivery import trace_share
-from .detection import Verdict, judge_frame
-from .noise import Noise, estimate_noise, interior
+from .detection import FrameVerdict, judge_frame
+from .noise import NoiseCovariance, interior, noise_covariance
 from .pipeline import Pipeline, shared_cells
 from .projection import best_dd, joint_spectra
 
@@ -24,7 +24,7 @@ _GRIDS_IN_MEMORY = 22
 
 
 @dataclass(frozen=True)
-class Fit:
+class ComponentFit:
     """One component against its prediction, clear of edges and holes. Sizes are in Eötvös."""
 
     deviation: float
@@ -40,9 +40,9 @@ class Consistency:
     trace_share: float
     #: Each component less its prediction, with the difference in level removed.
     residuals: Array
-    fits: tuple[Fit, ...]
-    noise: Noise
-    verdict: Verdict
+    fits: tuple[ComponentFit, ...]
+    noise: NoiseCovariance
+    verdict: FrameVerdict
     valid_cells: int
     #: Gaps that are surrounded by data.
     holes: int
@@ -68,7 +68,7 @@ def check_tensor(tensor: Array, grid: Grid, *, progress: Progress = SILENT) -> C
     early = Stage(progress, 0.0, 0.15)
     pipeline = Pipeline(grid, valid, early, results=_GRIDS_IN_MEMORY)
     verdict = judge_frame(dict(zip(DELIVERED, tensor)), grid, early)
-    noise = estimate_noise(tensor, grid, early)
+    noise = noise_covariance(tensor, grid, early)
     residuals = _residuals(pipeline, tensor, noise, Stage(progress, 0.15, 0.9))
     inner = interior(valid)
     fits = []
@@ -91,7 +91,9 @@ def check_tensor(tensor: Array, grid: Grid, *, progress: Progress = SILENT) -> C
     )
 
 
-def _residuals(pipeline: Pipeline, tensor: Array, noise: Noise, progress: Progress) -> Array:
+def _residuals(
+    pipeline: Pipeline, tensor: Array, noise: NoiseCovariance, progress: Progress
+) -> Array:
     waves = pipeline.wavenumbers
     trends = [pipeline.trend(values) for values in tensor]
     each = joint_spectra(pipeline, TENSOR, tensor, trends, noise.weights(), progress)
@@ -107,9 +109,9 @@ def _residuals(pipeline: Pipeline, tensor: Array, noise: Noise, progress: Progre
     return residuals
 
 
-def _fit(values: Array, residual: Array) -> Fit:
+def _fit(values: Array, residual: Array) -> ComponentFit:
     values = values - values.mean()
     predicted = values - residual
     sizes = float(values.std()) * float(predicted.std())
     correlation = float((values * predicted).mean()) / sizes if sizes else math.nan
-    return Fit(float(values.std()), float(residual.std()), correlation)
+    return ComponentFit(float(values.std()), float(residual.std()), correlation)

@@ -14,7 +14,7 @@ from ..naming import option
 from ..runtime.progress import Progress
 from ..tensor.components import OBSERVABLE
 from ..tensor.frames import FRAMES, build_tensor
-from .noise import WINDOW_SIDE, estimate_noise
+from .noise import WINDOW_SIDE, noise_covariance
 from .sampling import block_means, window_of
 
 #: A trace beyond this share of the diagonal's size is more than noise usually explains.
@@ -85,7 +85,7 @@ def infer_measured(
     part = {name: values[window] for name, values in delivered.items()}
     tensor = build_tensor(part, frame, x_azimuth=x_azimuth)
     try:
-        independent = estimate_noise(tensor, grid.window(*window), progress).independent
+        independent = noise_covariance(tensor, grid.window(*window), progress).independent
     except (MissingLibraryError, InputError):
         independent = False
     if independent:

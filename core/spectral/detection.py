@@ -20,7 +20,7 @@ from .agreement import Agreement, Guess
 from .delivery import check_diagonal
 from .gravity_unit import resolve_gravity_unit
 
-__all__ = ["Verdict", "check_signs", "judge_frame", "resolve_frame", "resolve_gravity_unit"]
+__all__ = ["FrameVerdict", "check_signs", "judge_frame", "resolve_frame", "resolve_gravity_unit"]
 
 _TURN_STEP = 10
 # A frame outside the list must fit this much better before it is believed.
@@ -28,7 +28,7 @@ _TURNED_RATIO = 1.5
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FrameVerdict:
     """What the data say of their axes."""
 
     #: The share of the signal that each frame leaves unexplained, by code; empty with no signal.
@@ -109,7 +109,7 @@ def resolve_frame(
     return declared
 
 
-def _detected(verdict: Verdict, progress: Progress) -> str:
+def _detected(verdict: FrameVerdict, progress: Progress) -> str:
     if verdict.turned is not None:
         raise InputError(
             f"The data fit no listed frame as it stands, but they do fit "
@@ -138,15 +138,15 @@ def judge_frame(
     progress: Progress = SILENT,
     *,
     x_azimuth: float = 0.0,
-) -> Verdict:
+) -> FrameVerdict:
     """Weigh the four frames, each turned clockwise by ``x_azimuth`` degrees, against the data."""
     if not delivered or not set(delivered) <= set(DELIVERED_WITH_UV):
         raise InputError(f"Name the components among {', '.join(DELIVERED_WITH_UV)}.")
     if set(delivered) == {"ZZ"}:
-        return Verdict({}, tuple(FRAMES), True)
+        return FrameVerdict({}, tuple(FRAMES), True)
     agreement = Agreement(delivered, grid, progress)
     if not agreement.has_signal:
-        return Verdict({}, tuple(FRAMES), False)
+        return FrameVerdict({}, tuple(FRAMES), False)
     guesses = [Guess(code, x_azimuth) for code in FRAMES]
     best = min(guesses, key=agreement.misfit)
     if "UV" in agreement.names:
@@ -161,7 +161,7 @@ def judge_frame(
     reading = best.delivery(agreement.names)
     same = all(np.allclose(guess.delivery(agreement.names), reading) for guess in plausible)
     progress.update(0.8)
-    return Verdict(
+    return FrameVerdict(
         misfits,
         tuple(guess.code for guess in plausible),
         same,

@@ -26,7 +26,7 @@ _STRIP_ROWS = 16
 _BYTES_PER_BAND_CELL = 250
 
 
-class Level:
+class FillPyramid:
     """One grid of the pyramid, with the coarser ones behind it.
 
     ``known`` marks the cells with data, and ``spacing`` is in metres. Slopes carry into a gap for
@@ -43,30 +43,30 @@ class Level:
     ) -> None:
         self.known, self.spacing, self._progress = known, spacing, progress
         self._axes = _axes_to_halve(known.shape, spacing)
-        self.coarser: Level | None = None
+        self.coarser: FillPyramid | None = None
         near = np.ones_like(known)
         if self._axes:
             near = _widen(known, _BAND_CELLS)
             counts = _pair_sums(known.view(np.uint8), self._axes)
             self._counts = np.maximum(counts, 1)
             wider = [step * (2 if axis in self._axes else 1) for axis, step in enumerate(spacing)]
-            self.coarser = Level(counts > 0, (wider[0], wider[1]), stiffness, reach, progress)
+            self.coarser = FillPyramid(counts > 0, (wider[0], wider[1]), stiffness, reach, progress)
         progress.update(0.0)
         self._band = _Band(near & ~known, spacing, stiffness, reach)
 
-    def first_within(self, cells: int) -> Level:
+    def first_within(self, cells: int) -> FillPyramid:
         """The finest level with at most this many cells, or else the coarsest."""
         if self.known.size <= cells or self.coarser is None:
             return self
         return self.coarser.first_within(cells)
 
-    def reduce(self, values: Array, level: Level) -> Array:
+    def reduce(self, values: Array, level: FillPyramid) -> Array:
         """``values``, zero in the gaps, averaged onto a coarser ``level``."""
         if level is self or self.coarser is None:
             return values
         return self.coarser.reduce(_pair_sums(values, self._axes) / self._counts, level)
 
-    def fill(self, values: Array, guide: tuple[Level, Array] | None = None) -> Array:
+    def fill(self, values: Array, guide: tuple[FillPyramid, Array] | None = None) -> Array:
         """``values``, zero in the gaps, with the gaps filled; they may be overwritten.
 
         ``guide`` gives the filled values of one level, where those are already at hand.

@@ -34,7 +34,7 @@ _INDEPENDENT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseCovariance:
     """What one potential cannot explain in a tensor."""
 
     #: Between the entries of ``TENSOR``, in E².
@@ -59,14 +59,14 @@ class Noise:
         return _weights(covariance) if covariance.any() else np.diag(MULTIPLICITY[chosen])
 
 
-def estimate_noise(tensor: Array, grid: Grid, progress: Progress = SILENT) -> Noise:
+def noise_covariance(tensor: Array, grid: Grid, progress: Progress = SILENT) -> NoiseCovariance:
     """The noise of a level tensor, from a well-covered window away from its edges and holes."""
     window = window_of(np.where(shared_cells(tensor, grid), tensor[-1], np.nan), WINDOW_SIDE)
     part: Array = np.asarray(tensor[(slice(None), *window)], dtype=float)
     grid = grid.window(*window)
     valid = shared_cells(part, grid)
     if min(valid.any(axis=0).sum(), valid.any(axis=1).sum()) < SMALLEST_SIDE:
-        return Noise(np.zeros((len(TENSOR), len(TENSOR))), 0.0)
+        return NoiseCovariance(np.zeros((len(TENSOR), len(TENSOR))), 0.0)
     pipeline = Pipeline(grid, valid, progress, results=3 * len(TENSOR))
     fit = fit_potential(pipeline, TENSOR, part, np.diag(MULTIPLICITY), progress)
     misfit = part - [pipeline.restore(fit.spectrum(name)) for name in TENSOR]
@@ -85,7 +85,7 @@ def estimate_noise(tensor: Array, grid: Grid, progress: Progress = SILENT) -> No
         np.array([waves.response(name).ravel()[short] for name in TENSOR]),
     )
     roughness = _roughness(part, inner)
-    return Noise(covariance, _roughness(misfit, inner) / roughness if roughness else 0.0)
+    return NoiseCovariance(covariance, _roughness(misfit, inner) / roughness if roughness else 0.0)
 
 
 def interior(valid: Array) -> Array:

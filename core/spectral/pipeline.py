@@ -16,7 +16,7 @@ from ..runtime.libraries import fft
 from ..runtime.machine import require_memory, worker_count
 from ..runtime.progress import SILENT, Progress
 from ..survey.trend import plane_through
-from .fill import Level
+from .fill import FillPyramid
 from .wavenumbers import Wavenumbers
 
 #: Adjusts the filled gaps of a stack in place, given the cells with data and the wavenumbers.
@@ -74,7 +74,7 @@ class Pipeline:
         known = np.zeros(self.shape, bool)
         self._crop(known)[:] = valid
         reach = _REACH_SHARE * grid.cell_size * math.sqrt(grid.size)
-        self._finest = Level(
+        self._finest = FillPyramid(
             known, grid.spacing, _STIFFNESS_CELLS * grid.cell_size, reach, progress
         )
 
@@ -108,7 +108,7 @@ class Pipeline:
     ) -> Iterator[Array]:
         """``spectrum`` of each grid in turn. ``reconcile`` first sees all, on a coarse level."""
         finest = self._finest
-        guides: Sequence[tuple[Level, Array] | None] = [None] * len(grids)
+        guides: Sequence[tuple[FillPyramid, Array] | None] = [None] * len(grids)
         if reconcile is not None:
             level = finest.first_within(_RECONCILED_CELLS)
             coarse = np.stack(

@@ -14,7 +14,7 @@ from ..mesh.layout import coarsen, coarser_grid
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.components import FIELD, OBSERVABLE, TENSOR, select
 from .draped_layer import GRID_NOISE_RATIOS, DrapedLayer, elevations_on, is_level
-from .noise import estimate_noise
+from .noise import noise_covariance
 from .pipeline import SMALLEST_SIDE, Pipeline, shared_cells
 from .projection import fit_potential
 
@@ -162,7 +162,7 @@ def filter_tensor(
     pipeline = Pipeline(grid, shared_cells(tensor, grid), progress, results=len(TENSOR) + 2)
     gain = filter_gain(pipeline.wavenumbers.radial, upward, low_pass, high_pass)
     if denoise:
-        noise = estimate_noise(tensor, grid, Stage(progress, 0.0, 0.1))
+        noise = noise_covariance(tensor, grid, Stage(progress, 0.0, 0.1))
         levels = ", ".join(f"{name} {size:.3g}" for name, size in zip(TENSOR, noise.deviations))
         progress.info(f"Noise before filtering (E), which sets the weights: {levels}.")
         fit = fit_potential(pipeline, TENSOR, tensor, noise.weights(), Stage(progress, 0.1, 0.6))

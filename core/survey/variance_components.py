@@ -14,7 +14,7 @@ from ..runtime.libraries import blas, lapack, linalg, optimize
 from ..runtime.progress import Progress
 from .patches import Patch
 
-_MOST_STEPS, _SETTLED = 16, 0.01
+_MOST_STEPS, _CONVERGED = 16, 0.01
 # A variance falls to no less than the first share of itself in a step, and rises by no more than
 # the second times its scale.
 _FALL, _RISE = 0.15, 2.0
@@ -44,16 +44,16 @@ def most_likely_variances(
         for number, (patch, correlations) in enumerate(zip(found, filters)):
             progress.update(1 - 0.85 ** (done + number / len(found)))
             own = np.append(np.arange(shared), shared + depths * number + np.arange(depths))
-            slope, bend = _derivatives(patch, correlations, values[own])
-            gradient[own] += slope
-            information[np.ix_(own, own)] += bend
+            score, curvature = _derivatives(patch, correlations, values[own])
+            gradient[own] += score
+            information[np.ix_(own, own)] += curvature
         model = gradient * scales, information * scales * scales[:, None], values / scales
         move = _best_move(*model, kept)[0]
         change = move[:shared].reshape(shape).sum(axis=1)
         # Steps that swing to and fro are reined in.
         pace, last = 0.6 if change @ last < 0 else min(1.0, 1.3 * pace), change
         floored = totals < 1e-6 * spreads
-        if done == _MOST_STEPS or (done > 2 and (np.abs(change) < _SETTLED)[~floored].all()):
+        if done == _MOST_STEPS or (done > 2 and (np.abs(change) < _CONVERGED)[~floored].all()):
             if pruned:
                 break
             kept, pruned = _pruned(model, kept, shape), True
@@ -74,9 +74,9 @@ def _best_move(
     least = np.where(kept, _FALL - 1, -1.0) * values
     block = information[np.ix_(kept, kept)]
     factor = linalg.cholesky(block + np.diag(0.1 + 1e-9 * np.diag(block)))
-    pull = (gradient - information @ least - 0.1 * least)[kept]
+    slope = (gradient - information @ least - 0.1 * least)[kept]
     move = least.copy()
-    target = linalg.solve_triangular(factor, pull, trans="T")
+    target = linalg.solve_triangular(factor, slope, trans="T")
     move[kept] += optimize.nnls(factor, target, maxiter=50 * len(target))[0]
     return move, float(move @ (gradient - information @ move / 2))
 
@@ -107,16 +107,16 @@ def _derivatives(patch: Patch, correlations: Array, values: Array) -> tuple[Arra
     inverse = lapack.dpotri(lapack.dpotrf(matrix, lower=True)[0], lower=True)[0].T
     inverse += np.triu(inverse, 1).T
     weights = np.einsum("ij,j", inverse, patch.values)
-    pulls = [
+    noise_terms = [
         np.bincount(component * size + first, s * weights[second], count * size) for s in shapes
     ]
     traces = [np.bincount(component, shape * inverse[first, second], count) for shape in shapes]
-    pull = np.vstack(
+    terms = np.vstack(
         [
-            np.reshape(pulls, (-1, count, size)).swapaxes(0, 1).reshape(-1, size),
+            np.reshape(noise_terms, (-1, count, size)).swapaxes(0, 1).reshape(-1, size),
             np.einsum("dij,j->di", patch.fields, weights),
         ]
     )
     trace = np.append(np.transpose(traces), np.einsum("dij,ij->d", patch.fields, inverse))
-    information = np.einsum("aj,bj->ab", blas.dgemm(0.5, pull, inverse.T), pull)
-    return (np.einsum("ai,i", pull, weights) - trace) / 2, information
+    information = np.einsum("aj,bj->ab", blas.dgemm(0.5, terms, inverse.T), terms)
+    return (np.einsum("ai,i", terms, weights) - trace) / 2, information

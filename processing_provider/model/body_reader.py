@@ -10,7 +10,7 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.forward.bodies import Body
+from ...core.forward.bodies import PolygonalBody
 from ...core.grid import Bounds
 from ...core.runtime.progress import Stage
 from ..files.crs import map_unit
@@ -35,7 +35,7 @@ def holds_points(layer: Features) -> bool:
     return kind == _KINDS.PointGeometry
 
 
-def read_bodies(job: Job, layer: Features, crs: str) -> list[Body]:
+def read_bodies(job: Job, layer: Features, crs: str) -> list[PolygonalBody]:
     """One body for each part of each polygon."""
     required = ("top", "bottom", "density")
     names = {word: _field_name(job, layer, word) for word in required}
@@ -53,7 +53,7 @@ def read_bodies(job: Job, layer: Features, crs: str) -> list[Body]:
         empty += not parts
         values = {word: as_number(feature.attribute(index)) for word, index in indices.items()}
         try:
-            bodies += [Body(rings, **_checked(values, names)) for rings in parts]
+            bodies += [PolygonalBody(rings, **_checked(values, names)) for rings in parts]
         except InputError as error:
             raise InputError(f"Feature {feature.id()} of {layer.name}: {error}") from None
     if not bodies:
@@ -80,7 +80,7 @@ def read_masses(job: Job, layer: Features, crs: str) -> tuple[Array, Array]:
     return np.stack([points.east, points.north, points.values[top]]), points.values[mass]
 
 
-def body_corners(bodies: list[Body]) -> Array:
+def body_corners(bodies: list[PolygonalBody]) -> Array:
     """``(3, n)`` eastings, northings and elevations of the outlines' vertices, top and bottom."""
     corners = []
     for body in bodies:

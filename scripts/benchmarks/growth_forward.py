@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.forward.bodies import Body, bodies_field
+from ...core.forward.bodies import PolygonalBody, bodies_field
 from ...core.forward.model import model_field
 from ...core.forward.terrain import terrain_field
 from ...core.grid import Grid
@@ -28,7 +28,7 @@ def _square(side: int) -> Grid:
 def _bodies(side: int) -> Callable[[], object]:
     turn = np.linspace(0, 2 * np.pi, 40, endpoint=False)
     ring = (1500 + 500 * np.cos(5 * turn))[:, None] * np.c_[np.cos(turn), np.sin(turn)]
-    body = Body([ring], -100, -900, 300, 60, 45)
+    body = PolygonalBody([ring], -100, -900, 300, 60, 45)
     return partial(bodies_field, *_square(side).centres(), 0.0, [body])
 
 

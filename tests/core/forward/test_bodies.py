@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ggt.core import CancelledError, InputError, point_field, prism_field
-from ggt.core.forward.bodies import Body, bodies_field, masses_field
+from ggt.core.forward.bodies import PolygonalBody, bodies_field, masses_field
 from ggt.core.tensor.components import to_matrices
 from ggt.core.tensor.evaluate import curvatures
 from ggt.core.units import EOTVOS, G
@@ -25,7 +25,7 @@ def scattered(count, reach, seed=0):
 
 @pytest.mark.parametrize("winding", [1, -1])
 def test_a_box_is_a_prism_outside_inside_and_on_every_face_edge_and_corner(winding):
-    body = Body([rectangle(0, 100, 0, 50)[::winding]], -10, -70, 1000)
+    body = PolygonalBody([rectangle(0, 100, 0, 50)[::winding]], -10, -70, 1000)
     stations = np.meshgrid([-30, 0, 20, 100, 130], [-20, 0, 25, 50, 90], [5, -10, -30, -70, -90])
     field = bodies_field(*stations, [body])
     expected = prism_field(*stations, (0, 100, 0, 50, -70, -10), 1000)
@@ -37,7 +37,7 @@ def test_a_box_is_a_prism_outside_inside_and_on_every_face_edge_and_corner(windi
 @pytest.mark.parametrize("origin", [(0, 0), (500_000, 7_000_000)])
 def test_a_nanometre_beside_an_edge_or_corner_is_finite_and_right(origin):
     east, north = origin
-    body = Body([rectangle(east, east + 100, north, north + 50)], -10, -70, 1000)
+    body = PolygonalBody([rectangle(east, east + 100, north, north + 50)], -10, -70, 1000)
     stations = np.meshgrid(
         east + np.array([-1e-9, 1e-9, 40]), north + np.array([-1e-9, 20]), [-10 + 1e-9, -40]
     )
@@ -55,7 +55,7 @@ def test_a_concave_outline_with_a_hole_is_a_sum_of_prisms():
         for sides, density in (((0, 90, 0, 30), 7), ((0, 40, 30, 80), 7), ((10, 25, 10, 60), -7))
     )
     for outer, inner in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        body = Body([outline[::outer], rectangle(10, 25, 10, 60)[::inner]], -5, -60, 7)
+        body = PolygonalBody([outline[::outer], rectangle(10, 25, 10, 60)[::inner]], -5, -60, 7)
         np.testing.assert_allclose(bodies_field(*stations, [body]), expected, atol=1e-11)
 
 
@@ -68,14 +68,14 @@ def test_a_dipping_triangle_agrees_with_quadrature():
     east = a[0] + u * (b - a)[0] + u * v * (c - b)[0] + run * np.sqrt(3) / 2
     north = a[1] + u * (b - a)[1] + u * v * (c - b)[1] - run / 2
     mass = 500 * 80 * (120 * 90 - 30 * 20) * u * np.einsum("i,j,k->ijk", *[weights / 2] * 3)
-    body = Body([corners], -20, -100, 500, 40, 120)
+    body = PolygonalBody([corners], -20, -100, 500, 40, 120)
     for station in [(30, 30, 15), (120, 30, 20), (-60, 40, -50), (100, -20, -150), (240, 60, -20)]:
         expected = point_field(*station, (east, north, -20 - 80 * w), mass).sum(axis=(1, 2, 3))
         np.testing.assert_allclose(bodies_field(*station, [body]), expected, atol=1e-8)
 
 
 def test_the_trace_down_a_borehole_follows_the_density_of_a_dipping_body():
-    body = Body([rectangle(0, 100, -200, 200)], -50, -400, 600, 45, 90)
+    body = PolygonalBody([rectangle(0, 100, -200, 200)], -50, -400, 600, 45, 90)
     elevation = -np.arange(5.0, 500.0, 10.0)
     inside = (elevation < -150) & (elevation > -250)
     field = bodies_field(200, 0, elevation, [body])
@@ -85,7 +85,7 @@ def test_the_trace_down_a_borehole_follows_the_density_of_a_dipping_body():
 def test_the_contact_of_two_bodies_gives_the_limit_from_the_lighter():
     ring = [rectangle(0, 100, 0, 50)]
     for upper, lower, step in ((300, 800, 1e-7), (800, 300, -1e-7), (500, 500, 1e-7)):
-        bodies = [Body(ring, 0, -40, upper), Body(ring, -40, -90, lower)]
+        bodies = [PolygonalBody(ring, 0, -40, upper), PolygonalBody(ring, -40, -90, lower)]
         on, beside = bodies_field(30, 20, [-40, -40 + step], bodies).T
         np.testing.assert_allclose(on, beside, atol=1e-4)
 
@@ -95,13 +95,13 @@ def test_repeated_and_collinear_vertices_change_nothing():
     stations = np.hstack([scattered(50, 120), [[40], [0], [-30]]])
     expected = prism_field(*stations, (0, 100, 0, 50, -70, -10), 1000)
     np.testing.assert_allclose(
-        bodies_field(*stations, [Body([ring], -10, -70, 1000)]), expected, atol=1e-9
+        bodies_field(*stations, [PolygonalBody([ring], -10, -70, 1000)]), expected, atol=1e-9
     )
 
 
 def test_a_many_sided_body_tends_to_a_cylinder():
     turn = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
-    body = Body([100 * np.c_[np.cos(turn), np.sin(turn)]], -50, -250, 1000)
+    body = PolygonalBody([100 * np.c_[np.cos(turn), np.sin(turn)]], -50, -250, 1000)
     on_axis = -500 * POISSON * (250 / np.hypot(100, 250) - 50 / np.hypot(100, 50))
     assert bodies_field(0, 0, 0, [body])[5] == pytest.approx(on_axis, rel=1e-5)
 
@@ -136,7 +136,7 @@ def test_curvatures_of_the_dipping_block_map_its_mass_its_edges_and_their_strike
     along = np.array([np.sin(np.radians(67.5)), np.cos(np.radians(67.5))])
     down_dip = np.array([-along[1], along[0]])
     outline = rectangle(-7500, 7500, -5000, 5000) @ [along, down_dip]
-    block = Body([outline], -250, -3250, 250, 60, 337.5)
+    block = PolygonalBody([outline], -250, -3250, 250, 60, 337.5)
     x, y = np.meshgrid(np.arange(-12_000, 12_001, 100), np.arange(-10_000, 10_001, 100))
     east, north = np.moveaxis(np.stack([x, y], axis=-1) @ [along, down_dip], -1, 0)
     maps = curvatures(bodies_field(east, north, 0, [block])[:6])
@@ -174,11 +174,11 @@ def test_curvatures_of_the_dipping_block_map_its_mass_its_edges_and_their_strike
 )
 def test_impossible_bodies_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
-        Body([rectangle(0, 1, 0, 1)], *settings)
+        PolygonalBody([rectangle(0, 1, 0, 1)], *settings)
 
 
 def test_missing_stations_stay_missing_and_cancel_stops():
-    body = Body([rectangle(0, 9, 0, 9)], -1, -5, 1)
+    body = PolygonalBody([rectangle(0, 9, 0, 9)], -1, -5, 1)
     assert np.isnan(bodies_field([1, 2], 0, [0, np.nan], [body])[6]).tolist() == [False, True]
     with pytest.raises(CancelledError):
         bodies_field(*scattered(9000, 50), [body], progress=Recorder(cancel_after=2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ggt.core.spectral.consistency import check_tensor
-from ggt.core.spectral.noise import estimate_noise
+from ggt.core.spectral.noise import noise_covariance
 from ggt.tests.spectral_fields import point_masses, rms
 from ggt.tests.support import centred_grid
 
@@ -17,7 +17,7 @@ WHITE = np.random.default_rng(0).normal(size=TENSOR.shape)
 def test_noise_of_each_component_is_recovered(sizes):
     noisy = TENSOR + np.array(sizes)[:, None, None] * WHITE
     noisy[:, 40:50, 30:60] = np.nan
-    np.testing.assert_allclose(estimate_noise(noisy, GRID).deviations, sizes, rtol=0.08)
+    np.testing.assert_allclose(noise_covariance(noisy, GRID).deviations, sizes, rtol=0.08)
 
 
 def test_noise_is_found_although_the_trace_is_zero():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ggt.core.gridding import fit as fitting
-from ggt.core.gridding.fit import Fit, Smoothing
+from ggt.core.gridding.fit import LayerFit, Smoothing
 from ggt.core.kernels.point import point_field
 from ggt.core.spectral.layer import Layer
 from ggt.core.spectral.layer_solver import inner
@@ -80,7 +80,7 @@ def test_dd_over_the_nodes_is_a_wave_continued_upward():
 def test_conjugate_gradients_reach_the_dense_solution(monkeypatch):
     monkeypatch.setattr(fitting, "_TOLERANCE", 1e-9)
     stations = scattered(60, 600, 0.2, 20, components=2)
-    fit = Fit(stations, np.eye(5)[:2], CELL)
+    fit = LayerFit(stations, np.eye(5)[:2], CELL)
     assumed = fitting.Prior(np.ones(2), Smoothing(300, 100))
     prior = (fit._active / fit.penalty(assumed, fit._wavenumber)).astype(np.float32)
     units = np.eye(120, dtype=np.float32).reshape(120, 2, 60)

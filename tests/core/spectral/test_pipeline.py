@@ -5,7 +5,7 @@ from scipy.sparse.linalg import spsolve
 
 from ggt.core import InputError, TooLargeError
 from ggt.core.runtime.progress import SILENT
-from ggt.core.spectral.fill import Level
+from ggt.core.spectral.fill import FillPyramid
 from ggt.core.spectral.pipeline import Pipeline
 from ggt.core.spectral.sampling import averaged, window_of
 from ggt.tests.spectral_fields import point_masses, rms
@@ -31,7 +31,7 @@ def test_pyramid_fill_is_close_to_the_exact_spline(spacing):
     row, column = np.mgrid[:96, :80]
     small = np.hypot(row - 30, column - 30) < 3
     known = (np.hypot(row - 45, column - 38) < 30 + 4 * np.sin(row / 3)) & ~small
-    filled = Level(known, spacing, 120.0, 500.0, SILENT).fill(np.where(known, values, 0.0))
+    filled = FillPyramid(known, spacing, 120.0, 500.0, SILENT).fill(np.where(known, values, 0.0))
     exact = exact_spline(values, known, spacing, 120.0, 500.0)
     np.testing.assert_array_equal(filled[known], values[known])
     assert rms((filled - exact)[~known]) < 0.06 * rms(values[known])

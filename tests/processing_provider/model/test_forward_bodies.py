@@ -14,7 +14,7 @@ from qgis.core import (
 )
 
 from ggt.core import Grid, point_field, prism_field
-from ggt.core.forward.bodies import Body, bodies_field
+from ggt.core.forward.bodies import PolygonalBody, bodies_field
 from ggt.tests.harness import UTM, Log, load_features, load_raster, save_features, save_raster
 from ggt.tests.support import centred_grid
 
@@ -160,7 +160,7 @@ def test_a_dip_in_a_crs_in_feet_down_a_borehole(run, tmp_path):
         OUTPUT_POINTS="o.gpkg",
     )
     outline = foot * np.array([[0, 0], [900, 0], [900, 2000], [0, 2000]])
-    body = Body([outline], -100, -1100, 1000, 50, 90)
+    body = PolygonalBody([outline], -100, -1100, 1000, 50, 90)
     field = field_of(load_features(result["OUTPUT_POINTS"]))
     np.testing.assert_allclose(field, bodies_field(1300 * foot, 700 * foot, elevations, [body]))
     np.testing.assert_allclose(field[[0, 3, 5]].sum(axis=0), [0, -838.717, 0], atol=1e-3)
