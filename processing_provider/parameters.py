@@ -107,3 +107,14 @@ def add_sensor_elevation(form: Form) -> None:
         None,
         advanced=True,
     )
+
+
+def add_drape(form: Form, use: str) -> None:
+    """``use`` ends the tip."""
+    form.raster(
+        "DRAPE",
+        "Sensor elevation (drape)",
+        "For grids that lie on a drape: the surface that came with them, in metres, on any grid "
+        f"and in any CRS. {use}",
+        optional=True,
+    )

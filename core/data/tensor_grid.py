@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ..arrays import Array
+from ..error.estimation import WINDOW_SIDE, estimate_error
 from ..error.model import TensorError
+from ..errors import InputError
 from ..formats.track_text import Track
 from ..grid import Grid
 from ..mesh.surface import Surface
+from ..naming import tool
+from ..runtime.progress import Progress
+from ..spectral.sampling import window_of
+from ..tensor.components import FIELD, TENSOR
+
+# Shares of the data that may lie beyond a drape: in silence, and at all.
+_FEW_BEYOND, _MOST_BEYOND = 0.01, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +40,19 @@ class TensorRecord:
     #: The lines that it was gridded from.
     track: Track | None = None
 
+    def after(self, *steps: str, **changes: Any) -> TensorRecord:
+        """The record once ``steps`` have changed the values, which are no longer its lines'."""
+        history = "; ".join(filter(None, [self.history, *steps]))
+        return replace(self, history=history, track=None, **changes)
+
+
+class ComponentStack(dict):
+    """NN … DD, and perhaps gD, as views of one array, which then never needs to be copied."""
+
+    def __init__(self, array: Array) -> None:
+        super().__init__(zip(FIELD, array))
+        self.array = array
+
 
 @dataclass(frozen=True, eq=False)
 class TensorGrid:
@@ -38,3 +63,51 @@ class TensorGrid:
     grid: Grid
     components: Mapping[str, Array]
     record: TensorRecord = TensorRecord()
+
+    @property
+    def values(self) -> Array:
+        """NN … DD along the first axis."""
+        if isinstance(self.components, ComponentStack):
+            return self.components.array[: len(TENSOR)]
+        return stack_of(self.name, self.components)
+
+    @property
+    def present(self) -> Array:
+        """True in the cells that have every component."""
+        return np.logical_and.reduce([np.isfinite(part) for part in self.components.values()])
+
+    def own_error(self) -> TensorError:
+        """As recorded, or else as a window of the tensor shows it."""
+        if self.record.error is not None:
+            return self.record.error
+        values = self.values
+        window = slice(None), *window_of(values[-1], WINDOW_SIDE)
+        return estimate_error(values[window], self.grid.cell_size)
+
+    def drape_elevations(self, progress: Progress) -> Array:
+        """Of every cell; ``None`` with no drape. Those beyond it take after its nearest."""
+        drape, present = self.record.drape, self.present
+        if drape is None:
+            return None
+        east, north = self.grid.centres()
+        beyond = np.isnan(drape.at(east[present], north[present])).mean() if present.any() else 0.0
+        lacking = f"The drape has no elevation under {beyond:.0%} of the data."
+        if beyond > _MOST_BEYOND:
+            raise InputError(
+                f"{lacking} Check its CRS and its nodata value, and use the drape that came with "
+                "this survey."
+            )
+        if beyond > _FEW_BEYOND:
+            progress.warn(f"{lacking} There it is taken from its nearest cell.")
+        return drape.extended(east, north)
+
+
+def stack_of(subject: str, components: Mapping[str, Array]) -> Array:
+    """NN … DD along the first axis."""
+    if missing := [name for name in TENSOR if name not in components]:
+        raise InputError(
+            f"{subject} lacks {', '.join(missing)}. Use {tool('derive_field')} to work out the "
+            f"rest from NE and UV or from DD, or {tool('build_tensor')} for a contractor's "
+            "components."
+        )
+    return np.stack([components[name] for name in TENSOR])

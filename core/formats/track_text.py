@@ -7,7 +7,7 @@ and for each unbroken piece of line its vertices in whole metres, as easting, no
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,25 +52,30 @@ class Track:
         )
 
 
-def track_text(samples: Survey) -> str:
-    """Empty if the samples are not in lines with a known noise, or are in too many."""
+def track_of(samples: Survey) -> Track | None:
+    """``None`` if the samples are not in lines with a known noise, or are in too many."""
     if samples.line is None or samples.noise is None:
-        return ""
+        return None
     along, step = distances_along(samples)
     order = np.lexsort([along, samples.line])
     along = along[order]
     starts = np.append(True, (np.diff(samples.line[order]) != 0) | (np.diff(along) > _GAP * step))
     if starts.sum() > _MOST_PIECES:
-        return ""
+        return None
     turns = np.diff(along // (step * max(samples.size / _MOST_VERTICES, 4)), prepend=-1) != 0
     kept = np.flatnonzero(starts | np.roll(starts, -1) | turns)
-    vertices = np.rint([samples.east[order[kept]], samples.north[order[kept]]]).astype(int).T
+    vertices = np.rint(samples.east[order[kept]]) + 1j * np.rint(samples.north[order[kept]])
+    pieces = np.split(vertices, np.flatnonzero(starts[kept])[1:])
+    return Track(pieces, samples.components, replace(samples.noise, step=step))
+
+
+def track_text(track: Track) -> str:
     record = {
-        "components": ",".join(samples.components),
-        "sizes": samples.noise.sizes,
-        "lengths": samples.noise.lengths,
-        "step": step,
-        "lines": [p.ravel().tolist() for p in np.split(vertices, np.flatnonzero(starts[kept])[1:])],
+        "components": ",".join(track.components),
+        "sizes": track.noise.sizes,
+        "lengths": track.noise.lengths,
+        "step": track.noise.step,
+        "lines": [piece.view(float).astype(int).tolist() for piece in track.pieces],
     }
     return json.dumps(record, separators=(",", ":"))
 

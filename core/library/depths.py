@@ -20,11 +20,11 @@ from ..runtime.progress import Progress
 from ..setting.heights import settle_heights
 from ..setting.picks import PLUNGE_FIELDS, SOURCE_FIELDS, plunge_row, review_depths, source_row
 from ..tensor.components import TENSOR
-from . import records
 from .arguments import Arguments
 from .labels import components_of
 from .messages import reporting
 from .quantities import described
+from .records import tensor_of
 
 
 def pick_depths(
@@ -99,19 +99,16 @@ def pick_depths(
             minimum_quality=minimum_quality,
         )
         data = components_of("tensor", tensor)
-        cells = data.grid(grid, messages)
+        own = tensor_of(data, grid, messages, drape=drape, ground=dem)
+        cells = own.grid
         require_room(cells)
         values = data.stack(TENSOR).astype(float)
         if values.shape[1:] != cells.shape:
             raise InputError(f"`tensor` has shape {values.shape}, and its grid {cells.shape}.")
         values[:, ~np.isfinite(values).all(axis=0)] = np.nan
-        sensor, ground = (
-            records.surface_for(data, name, given, cells, messages)
-            for name, given in (("drape", drape), ("dem", dem))
-        )
-        level = records.elevation_in(data.attrs)
+        sensor, ground, level = own.record.drape, own.record.ground, own.record.elevation
         heights = settle_heights(request, data.name, cells, sensor, level, ground)
-        error = records.error_of(data.attrs, values, cells)
+        error = own.own_error()
         error = error if noise is None else TensorError(noise, error.spectrum, "given")
         messages.info(f"Standard error of DD: {error.describe()}.")
         options: dict[str, Any] = {

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..data.record_items import as_attrs
+from ..data.tensor_grid import TensorRecord
 from ..errors import InputError
 from ..formats import channels
-from ..formats.track_text import track_text
+from ..formats.track_text import track_of
 from ..gridding import gridder
 from ..runtime.progress import Progress
 from ..setting.fields import check_roles
 from ..tensor.components import FIELD
-from . import records
 from .arguments import Arguments, as_bounds
 from .coordinates import is_xarray
 from .gridded import Gridded
@@ -122,10 +123,15 @@ def grid_lines(
             "frame": result.frame,
             "line_spacing": result.line_spacing,
             "left_out_error": result.error,
-            **records.error_attrs(result.uncertainty),
-            records.TRACK: track_text(result.track),
         }
-        attrs = records.survey_attrs(result.measured, result.elevation, "", **found)
+        record = TensorRecord(
+            result.measured,
+            "",
+            result.elevation,
+            error=result.uncertainty,
+            track=track_of(result.track),
+        )
+        attrs = as_attrs(record, **found)
         arrays = {**dict(zip(FIELD, result.field)), "error": result.dd_error}
         gridded = Gridded(arrays, result.grid, attrs=attrs)
         return gridded.to_xarray() if is_xarray(lines) else gridded

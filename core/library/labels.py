@@ -92,7 +92,7 @@ class Labelled:
     def named(self, arrays: Mapping[str, Array], attrs: Mapping[str, Any] | None = None) -> Any:
         """Results by name: a Dataset, a ``Gridded`` or a dictionary, as the argument was."""
         surfaces = {name: self.surface(name) for name in SURFACES}
-        arrays = {**{k: v for k, v in surfaces.items() if v is not None}, **arrays}
+        arrays = {k: v for k, v in {**surfaces, **arrays}.items() if v is not None}
         attrs = dict(_only_crs(self.attrs) if attrs is None else attrs)
         if isinstance(self.source, Gridded):
             order = sorted(arrays, key=lambda name: name in SURFACES)
@@ -102,6 +102,9 @@ class Labelled:
         entries = {k: (self.template.dims, v, described(k)) for k, v in arrays.items()}
         coordinates = {**self.template.coords}
         coordinates.update({name: entries.pop(name) for name in SURFACES if name in entries})
+        for name in set(surfaces) - set(arrays):
+            coordinates.pop(name, None)
+            coordinates.pop("upward" if name == "drape" else name, None)
         if "upward" in coordinates and "drape" in coordinates:
             coordinates["upward"] = coordinates["drape"]
         return require("xarray").Dataset(entries, coordinates, attrs)

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..data.record_items import as_attrs
+from ..data.tensor_grid import TensorRecord
 from ..errors import InputError
 from ..formats.delivered_field import field_from_delivery
 from ..formats.deliveries import find_line_file, find_product, find_surface
@@ -32,7 +34,6 @@ from .coordinates import check_projected
 from .gridded import Gridded
 from .messages import reporting
 from .quantities import scale_to_ours
-from .records import survey_attrs
 from .tables import POSITION
 
 # Metres by which the drape of a ground survey may lie under the DEM.
@@ -204,7 +205,11 @@ def read_survey(
             drape=surfaces.get("drape"),
             progress=Stage(messages, 0.1, 1.0),
         )
-        attrs = survey_attrs(field.measured, elevation, first.attrs.get("crs"), frame=field.frame)
+        attrs = as_attrs(
+            TensorRecord(field.measured, "", elevation),
+            crs=first.attrs.get("crs"),
+            frame=field.frame,
+        )
         arrays = dict(zip(FIELD, [*field.tensor, field.gravity]))
         return Gridded({**arrays, **surfaces}, grid, attrs=attrs)
 

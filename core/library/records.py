@@ -1,68 +1,68 @@
-"""What a labelled survey remembers of itself in its attributes, as a tensor raster does."""
+"""From labelled arrays to a ``TensorGrid``, with the record in their attributes, and back."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from ..arrays import Array
-from ..error.estimation import WINDOW_SIDE, estimate_error
-from ..error.model import TensorError
-from ..formats.error_text import error_record, read_error_record
-from ..formats.track_text import Track, read_track_text
+import numpy as np
+
+from ..data import record_items
+from ..data.tensor_grid import ComponentStack, TensorGrid
+from ..errors import InputError
+from ..formats.stated_crs import StatedCrs
 from ..grid import Grid
 from ..mesh.surface import Surface
-from ..options import check_number
 from ..runtime.progress import Progress
-from ..spectral.sampling import window_of
-from ..tensor.components import parse_components
 from .labels import Labelled, surface_of
 
-_ERROR, TRACK = "error_record", "track"
+
+def tensor_of(data: Labelled, grid: Grid | None, progress: Progress, **surfaces: Any) -> TensorGrid:
+    """``surfaces`` are the arguments for ``drape`` and ``ground``, of those that are wanted.
+
+    Where one is ``None``, it is the one that came with the data.
+    """
+    cells = data.grid(grid, progress)
+    shape = next(iter(data.arrays.values())).shape
+    if shape != cells.shape:
+        raise InputError(f"{data.name} has cells of shape {shape}, and its grid {cells.shape}.")
+    items = record_items.items_in(data.attrs)
+    # A raster's items are in its map units, whatever the unit of the coordinates now.
+    in_map_units = _in_unit(cells, StatedCrs("", wkt=items.get("GGT_AXES", "").replace("\\", "")))
+    record = record_items.read_items(items, data.name, in_map_units, progress)
+    found: dict[str, Any] = {}
+    for name, given in surfaces.items():
+        own = data.surface(name) if given is None else given
+        found[name] = surface_of(record_items.SURFACE_OPTIONS[name], own, cells, progress)
+        if own is None:
+            found[name] = record_items.read_surface_item(
+                items, name, data.name, in_map_units, progress
+            )
+    plain = isinstance(data.source, np.ndarray)
+    components = ComponentStack(data.stack(list(data.arrays))) if plain else data.arrays
+    return TensorGrid(data.name, cells, components, replace(record, **found))
 
 
-def survey_attrs(
-    measured: Sequence[str], elevation: float | None, crs: Any = "", **more: Any
-) -> dict[str, Any]:
-    """Only text and numbers, so that netCDF can keep them. Whatever is unknown is left out."""
-    facts = {"measured": ",".join(measured), "elevation": elevation, "crs": crs, **more}
-    return {key: value for key, value in facts.items() if value is not None and str(value)}
+def labelled_like(data: Labelled, tensor: TensorGrid) -> Any:
+    """A result on the cells of ``data`` and in its form, with its record."""
+    record = tensor.record
+    attrs = record_items.as_attrs(record, crs=data.attrs.get("crs"))
+    surfaces = {"drape": record.drape, "ground": record.ground}
+    elevations = {name: _on(tensor.grid, surface) for name, surface in surfaces.items()}
+    return data.named({**tensor.components, **elevations}, attrs)
 
 
-def error_attrs(error: TensorError) -> dict[str, str]:
-    return {_ERROR: json.dumps(error_record(error))}
-
-
-def measured_in(attrs: Mapping[str, Any]) -> tuple[str, ...]:
-    return parse_components(str(attrs["measured"])) if attrs.get("measured") else ()
-
-
-def elevation_in(attrs: Mapping[str, Any]) -> float | None:
-    if attrs.get("elevation") is None:
+def _on(grid: Grid, surface: Surface | None) -> Any:
+    if surface is None:
         return None
-    check_number("attrs['elevation']", attrs["elevation"])
-    return float(attrs["elevation"])
+    if surface.grid.matches(grid):
+        return np.array(surface.values)
+    return surface.extended(*grid.centres())
 
 
-def track_in(attrs: Mapping[str, Any]) -> Track | None:
-    return read_track_text(str(attrs.get(TRACK, "")))
-
-
-def error_of(attrs: Mapping[str, Any], tensor: Array, grid: Grid) -> TensorError:
-    """As recorded, or else as a window of the tensor shows it."""
-    with suppress(AttributeError, KeyError, TypeError, ValueError):
-        if error := read_error_record(json.loads(attrs[_ERROR]), 1.0):
-            return error
-    window = slice(None), *window_of(tensor[-1], WINDOW_SIDE)
-    return estimate_error(tensor[window], grid.cell_size)
-
-
-def surface_for(
-    data: Labelled, name: str, given: Any, grid: Grid, progress: Progress
-) -> Surface | None:
-    """The argument ``dem`` or ``drape``, or else the surface that came with the data."""
-    if given is None:
-        given = data.surface("ground" if name == "dem" else name)
-    return surface_of(name, given, grid, progress)
+def _in_unit(grid: Grid, crs: StatedCrs) -> Grid:
+    """The same cells, with a geotransform in the unit of ``crs`` if there is one."""
+    if not crs.wkt:
+        return grid
+    transform = np.multiply(grid.transform, grid.unit / crs.metres)
+    return replace(grid, transform=tuple(transform.tolist()), unit=crs.metres)

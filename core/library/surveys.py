@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data.record_items import as_attrs
+from ..data.tensor_grid import TensorGrid, TensorRecord
 from ..errors import InputError
 from ..grid import Bounds, Grid
 from ..mesh.known import KnownDensities
@@ -20,12 +22,12 @@ from ..setting.samples import choose_fields, columns_around, prepare_samples, so
 from ..setting.setting import Setting, settle
 from ..setting.source import Source
 from ..tensor.components import TENSOR, parse_components
-from . import records
 from .arguments import Arguments, as_bounds
 from .coordinates import is_xarray, same_cells
 from .forward import check_mesh
 from .gridded import Gridded
 from .labels import Labelled, components_of, surface_of
+from .records import tensor_of
 from .tables import is_table, rows_of
 
 _OF_A_MESH = ("extent", "cell_size", "thickness", "top", "dem")
@@ -52,7 +54,7 @@ class Inputs:
             model = Gridded(arrays, mesh.grid, mesh, attrs)
             return model.to_xarray() if self.as_xarray else model
         data, grid = self.labelled
-        attrs.update(records.survey_attrs((), None, data.attrs.get("crs")))
+        attrs.update(as_attrs(TensorRecord(), crs=data.attrs.get("crs")))
         return data.layered(Gridded(arrays, mesh.grid, mesh, attrs), grid)
 
 
@@ -77,14 +79,13 @@ def read_inputs(
         dem = surface_of("dem", arguments["dem"], None, progress)
     else:
         own = components_of("data", data)
-        cells = own.grid(arguments["grid"], progress)
-        drape = records.surface_for(own, "drape", arguments["drape"], cells, progress)
-        source, labelled = _cells(request, own, cells, drape, bounds, mesh), (own, cells)
+        unused = request.given("TOP") and arguments["dem"] is None
+        ground = {} if unused else {"ground": arguments["dem"]}
+        tensor = tensor_of(own, arguments["grid"], progress, drape=arguments["drape"], **ground)
+        cells, dem = tensor.grid, tensor.record.ground
+        source, labelled = _cells(request, tensor, bounds, mesh), (own, cells)
         if mesh is not None and same_cells(mesh.grid, cells):
             mesh = replace(mesh, grid=cells)
-        dem = surface_of("dem", arguments["dem"], cells, progress)
-        if dem is None and not request.given("TOP"):
-            dem = records.surface_for(own, "dem", None, cells, progress)
     setting = settle(request, source, dem, along_lines=along_lines, mesh=mesh)
     if each is not None:
         given = {parse_components(str(name))[0] for name in each}
@@ -121,16 +122,10 @@ def _points(request: Arguments, table: Any, bounds: Bounds | None, mesh: Mesh | 
 
 
 def _cells(
-    request: Arguments,
-    data: Labelled,
-    grid: Grid,
-    drape: Any,
-    bounds: Bounds | None,
-    mesh: Mesh | None,
+    request: Arguments, data: TensorGrid, bounds: Bounds | None, mesh: Mesh | None
 ) -> Source:
-    names, bands = list(data.arrays), [values.astype(float) for values in data.arrays.values()]
-    if bands[0].shape != grid.shape:
-        raise InputError(f"`data` has cells of shape {bands[0].shape}, and its grid {grid.shape}.")
+    grid, drape, names = data.grid, data.record.drape, list(data.components)
+    bands = [values.astype(float) for values in data.components.values()]
     if mesh is not None and not same_cells(mesh.grid, grid):
         raise InputError(
             "The columns of `mesh` are not the cells of `data`. Lay it on their grid, or give "
@@ -143,17 +138,17 @@ def _cells(
     present = np.isfinite(bands).all(axis=0)
     if not present.any():
         raise InputError("No cell of `data` has all its components. Check the extent.")
-    level = records.elevation_in(data.attrs)
+    level = data.record.elevation
     # Unlike `top`, a mesh does not carry the sensor with it.
     heights = None if mesh is None or level is None else np.full(grid.shape, level)
     if drape is not None:
         heights = drape.values if drape.grid.matches(grid) else drape.at(*grid.centres())
     survey = stations_over(request, grid, present, heights, level)
     survey = survey.with_readings(names, [values.ravel()[survey.cells] for values in bands])
-    measured = records.measured_in(data.attrs)
+    measured = data.record.measured
     if not set(TENSOR) <= set(names):
         measured = tuple(name for name in measured if name in names) or tuple(names)
-    return Source(survey, grid, "", measured=measured, track=records.track_in(data.attrs))
+    return Source(survey, grid, "", measured=measured, track=data.record.track)
 
 
 def _known(request: Arguments, table: Any, mesh: Mesh) -> KnownDensities:

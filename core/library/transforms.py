@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..data.record_items import as_attrs
+from ..data.tensor_grid import TensorRecord
 from ..errors import InputError
 from ..grid import Grid
 from ..options import check_number
 from ..runtime.progress import Progress, Stage
-from ..setting.ground import drape_over
 from ..spectral import potential
 from ..spectral.continuation import continue_field
 from ..spectral.delivery import check_amplitude
 from ..spectral.draped_layer import is_level
 from ..tensor import frames
 from ..tensor.components import FIELD, TENSOR
-from . import records
 from .coordinates import is_xarray
-from .labels import Labelled, as_stack, components_of, named_arrays
+from .labels import as_stack, components_of, named_arrays
 from .messages import reporting
+from .records import tensor_of
 
 
 def build_tensor(
@@ -107,15 +108,16 @@ def derive_field(
         data = components_of("measured", measured)
         if isinstance(measured, dict) and len(measured) > len(data.arrays):
             potential.check_derivable(list(measured))
-        cells = data.grid(grid, messages)
+        own = tensor_of(data, grid, messages, drape=drape)
+        cells = own.grid
         gradients = {name: values for name, values in data.arrays.items() if name != "gD"}
         if gradients:
             check_amplitude(gradients, messages)
-        heights = _drape_on(data, drape, cells, messages)
+        heights = own.drape_elevations(messages)
         field = potential.derive_field(data.arrays, cells, drape=heights, progress=messages)
-        level = records.elevation_in(data.attrs) if heights is None else None
-        own = records.measured_in(data.attrs) or list(data.arrays)
-        attrs = records.survey_attrs(own, level, data.attrs.get("crs"))
+        level = own.record.elevation if heights is None else None
+        record = TensorRecord(own.record.measured or tuple(data.arrays), "", level)
+        attrs = as_attrs(record, crs=data.attrs.get("crs"))
         if grid is not None and data.template is None:
             return field
         found = data.named({**dict(zip(FIELD, field)), **_as_drape(heights)}, attrs)
@@ -166,8 +168,9 @@ def filter_tensor(
             check_number(name, length or 0.0)
         potential.check_filters(upward, low_pass, high_pass)
         data = components_of("tensor", tensor)
-        cells, values = data.grid(grid, messages), data.stack(TENSOR)
-        drape, filtered, stage = _drape_on(data, None, cells, messages), values, messages
+        own = tensor_of(data, grid, messages, drape=None)
+        cells, values = own.grid, own.values
+        drape, filtered, stage = own.drape_elevations(messages), values, messages
         draped = drape is not None and not is_level(drape, cells) and bool(denoise or upward)
         if draped:
             first, stage = Stage(messages, 0.0, 0.8), Stage(messages, 0.8, 1.0)
@@ -185,29 +188,16 @@ def filter_tensor(
         )
         if data.template is None and not hasattr(tensor, "keys"):
             return filtered
-        error = records.error_of(data.attrs, values, cells)
+        error = own.own_error()
         error = (error.denoised() if denoise else error).filtered(
             lambda wavenumber: potential.filter_gain(wavenumber, upward, low_pass, high_pass)
         )
-        level = records.elevation_in(data.attrs)
-        attrs = records.survey_attrs(
-            records.measured_in(data.attrs),
-            None if level is None else level + upward,
-            data.attrs.get("crs"),
-            **records.error_attrs(error),
-        )
+        level = None if own.record.elevation is None else own.record.elevation + upward
+        record = own.record.after(elevation=level, error=error)
+        attrs = as_attrs(record, crs=data.attrs.get("crs"))
         lifted = _as_drape(None if drape is None else drape + upward)
         found = data.named({**dict(zip(TENSOR, filtered)), **lifted}, attrs)
         return as_stack(found) if is_xarray(tensor, "DataArray") else found
-
-
-def _drape_on(data: Labelled, given: Any, grid: Grid, progress: Progress) -> Array:
-    """The sensor's elevation over each cell; ``None`` if nothing gives it."""
-    drape = records.surface_for(data, "drape", given, grid, progress)
-    if drape is None or drape.grid.matches(grid):
-        return drape and drape.values
-    present = np.isfinite(next(iter(data.arrays.values())))
-    return drape_over(drape, grid, present, progress)
 
 
 def _as_drape(heights: Array) -> dict[str, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..grid import Grid
+from ..grid import Grid, probes
 from ..interpolation import sample
 from ..runtime.libraries import ndimage
 
@@ -81,3 +81,8 @@ def surface_through(
     # Only the gaps are smoothed, which takes out the steps midway between lines.
     smooth = ndimage.gaussian_filter(filled, 1.0, mode="nearest")
     return Surface(np.where(np.isnan(values), smooth, values), grid)
+
+
+def overlaps(surface: Surface, grid: Grid) -> bool:
+    """Whether ``surface`` has a value anywhere over ``grid``."""
+    return bool(np.isfinite(surface.at(*probes(grid))).any())

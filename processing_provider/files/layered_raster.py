@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import looks
 from ...core.arrays import Array
+from ...core.data.record_items import check_version, stamp
 from ...core.errors import InputError
 from ...core.formats.density_units import GRAMS, KILOGRAMS, density_unit
 from ...core.formats.surface_text import read_surface_text, surface_text
@@ -18,14 +19,13 @@ from ...core.mesh.placing import flight_surface
 from ...core.survey.survey import Survey
 from .raster_reader import Raster, Window
 from .raster_writer import Product
-from .versions import check_version, stamp
 
 
 class LayeredRaster:
     """An input model. ``raster`` has its CRS, type and name."""
 
     def __init__(self, raster: Raster) -> None:
-        check_version(raster)
+        check_version(raster.metadata, raster.name)
         try:
             top = float(raster.metadata["GGT_TOP"])
             thicknesses = tuple(map(float, raster.metadata["GGT_THICKNESSES"].split(",")))

@@ -10,21 +10,18 @@ from ...core import looks
 from ...core.error.estimation import WINDOW_SIDE, estimate_error
 from ...core.error.model import TensorError
 from ...core.errors import InputError
-from ...core.formats.error_text import error_items, error_record, read_error_record
-from ...core.grid import Grid, probes
-from ...core.mesh.surface import Surface
+from ...core.grid import Grid
+from ...core.mesh.surface import Surface, overlaps
 from ...core.runtime.progress import Stage
-from ...core.spectral.potential import filter_gain
 from ..form import Form
 from ..job import Job
 from .crs import same_crs
 from .raster_writer import Product
 from .samples import rough_grid, sample_window
 from .tensor_raster import TensorRaster, tensor_bands
+from .tensor_record import read_record
 
 ERROR_MAP = Product("Standard error of DD", "E", looks.STRENGTH)
-
-_FILTERED = "; then filtered"
 
 
 def add_error(form: Form, *, advanced: bool = True) -> None:
@@ -48,29 +45,6 @@ def add_error(form: Form, *, advanced: bool = True) -> None:
     )
 
 
-def with_error(product: Product, error: TensorError) -> Product:
-    """A tensor output that remembers its error."""
-    return replace(product, metadata={**product.metadata, **error_record(error)})
-
-
-def with_same_error(product: Product, tensor: TensorRaster) -> Product:
-    """A tensor output that differs from ``tensor`` by a computed field, and so is as wrong."""
-    return replace(product, metadata={**product.metadata, **error_items(tensor.raster.metadata)})
-
-
-def with_filtered_error(job: Job, product: Product, tensor: TensorRaster, upward: float) -> Product:
-    """The output of “Filter tensor”, with what its filters leave of the input's error.
-
-    ``upward`` is how far the cells usually rose, in metres.
-    """
-    error = own_error(job, tensor, tensor.raster.ground)
-    error = error.denoised() if job.flag("DENOISE") else error
-    passes = job.optional_number("LOW_PASS"), job.optional_number("HIGH_PASS")
-    error = error.filtered(lambda wavenumber: filter_gain(wavenumber, upward, *passes))
-    source = f"{error.source.replace(_FILTERED, '')}{_FILTERED}"
-    return with_error(product, replace(error, source=source))
-
-
 def read_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:
     """``ERROR``, ``NOISE`` or else ``own_error``, placed in the metres of the tensor's ``grid``."""
     noise, given = job.optional_number("NOISE"), job.given("ERROR")
@@ -90,17 +64,12 @@ def read_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:
 def own_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:
     """The error that the tensor records, or else an estimate from a window of it."""
     raster = tensor.raster
-    error = read_error_record(raster.metadata, grid.unit)
-    if error is None:
-        band = (tensor_bands(raster) or [1])[-1]
-        window = sample_window(raster, band, WINDOW_SIDE, Stage(job.progress, 0.0, 0.0))
-        return estimate_error(tensor.read_block(window), rough_grid(raster, window).cell_size)
-    if isinstance(error.size, Surface) and not _overlaps(error.size, grid):
-        job.progress.info(
-            f"{raster.name} has moved since its error was mapped, so one value serves all cells."
-        )
-        return replace(error, size=error.typical)
-    return error
+    error = read_record(job, raster, grid, surfaces=()).error
+    if error is not None:
+        return error
+    band = (tensor_bands(raster) or [1])[-1]
+    window = sample_window(raster, band, WINDOW_SIDE, Stage(job.progress, 0.0, 0.0))
+    return estimate_error(tensor.read_block(window), rough_grid(raster, window).cell_size)
 
 
 def _read_map(job: Job, tensor: TensorRaster, grid: Grid) -> Surface:
@@ -116,10 +85,6 @@ def _read_map(job: Job, tensor: TensorRaster, grid: Grid) -> Surface:
     if np.nanmin(values) < 0:
         raise InputError(f"{raster.name} has negative values, so it is no error. {remedy}")
     surface = Surface(values, replace(raster.layout, unit=grid.unit))
-    if not _overlaps(surface, grid):
+    if not overlaps(surface, grid):
         raise InputError(f"{raster.name} does not lie over {tensor.raster.name}. {remedy}")
     return surface
-
-
-def _overlaps(surface: Surface, grid: Grid) -> bool:
-    return bool(np.isfinite(surface.at(*probes(grid))).any())

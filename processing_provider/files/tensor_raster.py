@@ -3,29 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...core import looks
 from ...core.arrays import Array
+from ...core.data.record_items import read_items
 from ...core.errors import InputError, MissingLibraryError
-from ...core.grid import Grid
 from ...core.runtime.blocks import spans
 from ...core.runtime.progress import Stage
 from ...core.spectral.detection import judge_frame
-from ...core.tensor.components import TENSOR, parse_components
+from ...core.tensor.components import TENSOR
 from ...core.tensor.frames import DELIVERED
 from ..job import Job
 from .north import Turn, tensor_turn
 from .raster_reader import TILE, Raster, Window
-from .raster_writer import Product, write_raster
 from .samples import rough_grid, sample_window
-from .versions import check_version, stamp
 
-GRAVITY = Product("Gravity gD", "mGal", looks.SIGNED, ["gD"])
 _IN_ORDER = range(1, len(TENSOR) + 1)
 _SAMPLE_SIDE = 384
 # As a share of the diagonal. Unrelated bands give about 1.
@@ -75,7 +69,6 @@ class TensorRaster:
                 f"{', '.join(TENSOR)}, and has {raster.band_count} ({named or 'not described'}). "
                 f"Make one with “Build tensor” or “Import survey folder”.{_on_exports(raster)}"
             )
-        check_version(raster)
         if _lacks_names(raster):
             raster.progress.warn(
                 f"{raster.name} has no band names, as after Export ▸ Save As. Its values fit the "
@@ -85,13 +78,10 @@ class TensorRaster:
         raster.zeros_may_be_fill = True
         self.raster = raster
         self._bands = bands
-        recorded = raster.metadata.get("GGT_MEASURED")
-        #: The components that an instrument measured; empty where that is not recorded.
-        self.measured: tuple[str, ...] = parse_components(recorded) if recorded else ()
-        #: How it was made, in words.
-        self.history: str = raster.metadata.get("GGT_HISTORY", "")
-        #: The elevation of the observations in metres, where it is recorded.
-        self.elevation = recorded_elevation(raster)
+        record = read_items(raster.metadata, raster.name, raster.layout, raster.progress)
+        #: The parts of its record that hold on any grid. ``read_record`` gives the rest.
+        self.measured, self.history = record.measured, record.history
+        self.elevation = record.elevation
 
     def read_block(self, window: Window) -> Array:
         """A window in the file's precision. A cell that lacks any component lacks all."""
@@ -122,13 +112,6 @@ class TensorRaster:
             tensor[:] = list(self._turn.apply(dict(zip(DELIVERED, tensor)), window).values())
 
 
-def recorded_elevation(raster: Raster) -> float | None:
-    try:
-        return float(raster.metadata["GGT_ELEVATION"])
-    except (KeyError, ValueError):
-        return None
-
-
 def _on_exports(raster: Raster) -> str:
     if raster.is_picture:
         return f" Export ▸ Save As with “Rendered image” keeps only colours. {_HOW_TO_COPY}"
@@ -149,29 +132,3 @@ def _share_holes(tensor: Array) -> Array:
 
 def open_tensor(job: Job, key: str = "INPUT") -> TensorRaster:
     return TensorRaster(job.raster(key))
-
-
-def tensor_product(
-    title: str, measured: Sequence[str], history: str, elevation: float | None = None
-) -> Product:
-    """A tensor output, shown by its DD. ``history`` says in a few words how it was made."""
-    metadata = {**stamp("tensor"), "GGT_MEASURED": ",".join(measured), "GGT_HISTORY": history}
-    if elevation is not None:
-        metadata["GGT_ELEVATION"] = repr(float(elevation))
-    return Product(
-        title,
-        "E",
-        looks.SIGNED,
-        TENSOR,
-        metadata,
-        shown_band=TENSOR.index("DD") + 1,
-        records_axes=True,
-    )
-
-
-def write_field(
-    job: Job, field: Array, grid: Grid, crs: str, product: Product, dtype: Any = "f4"
-) -> None:
-    """Write a field ``(7, rows, columns)`` to ``OUTPUT`` and ``OUTPUT_GRAVITY``, where wanted."""
-    write_raster(job, "OUTPUT", field[:6], grid, crs, product, dtype)
-    write_raster(job, "OUTPUT_GRAVITY", field[6], grid, crs, GRAVITY, dtype)

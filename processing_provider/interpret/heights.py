@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from ...core.setting.heights import Heights, settle_heights
 from ..files.tensor_raster import TensorRaster
+from ..files.tensor_record import (
+    read_record,
+)
 from ..form import Form
 from ..job import Job
-from ..survey.remembered import surfaces_of
 
 
 def add_heights(form: Form) -> None:
@@ -38,7 +40,7 @@ def add_heights(form: Form) -> None:
 
 def read_heights(job: Job, tensor: TensorRaster) -> Heights:
     grid = tensor.raster.ground
-    surfaces = surfaces_of(job, tensor.raster, grid)
+    surfaces = read_record(job, tensor.raster, grid)
     return settle_heights(
         job, tensor.raster.name, grid, surfaces.drape, tensor.elevation, surfaces.ground
     )

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...core import looks
+from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError
 from ...core.result import InversionResult
 from ...core.runtime.progress import Stage
@@ -17,7 +18,9 @@ from ..files.geopackage import PointTable
 from ..files.layered_raster import layered_product
 from ..files.point_writer import write_points
 from ..files.raster_writer import write_raster
-from ..files.tensor_raster import tensor_product
+from ..files.tensor_record import (
+    tensor_product,
+)
 from ..files.vector_writer import VectorProduct, point, write_features
 from ..form import Form
 from ..job import Job
@@ -83,7 +86,8 @@ def write_inversion(job: Job, result: InversionResult, source: Source, title: st
             values = result.predicted if key == "PREDICTED" else survey.readings - result.predicted
             tensor = survey.rasterised(values[[survey.components.index(n) for n in TENSOR]])
             history = f"{name} of “{job.algorithm.displayName()}”"
-            product = tensor_product(name, result.components, history, survey.level)
+            record = TensorRecord(result.components, history, survey.level)
+            product = tensor_product(job, name, record, mesh.grid, source.crs)
             write_raster(job, key, tensor, mesh.grid, source.crs, product, source.dtype)
     if job.wants("OUTPUT_POINTS"):
         _write_points(job, result, source.crs, title)

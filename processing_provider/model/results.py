@@ -16,19 +16,23 @@ from qgis.core import (
 
 from ...core import looks
 from ...core.arrays import Array
+from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
 from ...core.errors import InputError
 from ...core.runtime.progress import Stage
 from ...core.tensor.components import FIELD, TENSOR
 from ..compat import make_field
 from ..display.vector_styles import signed_points
 from ..files.raster_writer import write_raster
-from ..files.tensor_error import with_same_error
-from ..files.tensor_raster import GRAVITY, TensorRaster, open_tensor, tensor_product
+from ..files.tensor_raster import TensorRaster, open_tensor
+from ..files.tensor_record import (
+    GRAVITY,
+    read_record,
+    write_tensor,
+)
 from ..files.vector_reader import Features
 from ..files.vector_writer import Row, VectorProduct, write_features
 from ..form import Form
 from ..job import Job
-from ..survey.remembered import Surfaces, ground_of, remembering
 from .stations import Stations
 
 _DD = FIELD.index("DD")
@@ -133,13 +137,13 @@ def write_results(job: Job, naming: Naming, stations: Stations, field: Array, hi
     if stations.points is not None:
         _write_points(job, naming, stations, stations.points, field)
     elif stations.grid is not None:
-        place = stations.grid, stations.crs
-        tensor = tensor_product(f"{naming.adjective} tensor", TENSOR, history, stations.level)
-        if job.wants("OUTPUT"):
-            tensor = remembering(job, tensor, Surfaces(stations.drape), *place)
+        record = TensorRecord(TENSOR, history, stations.level, stations.drape)
+        tensor = TensorGrid("", stations.grid, ComponentStack(field[:6]), record)
+        write_tensor(job, f"{naming.adjective} tensor", tensor, stations.crs, stations.dtype)
         gravity = replace(GRAVITY, title=f"{naming.adjective} gravity gD")
-        write_raster(job, "OUTPUT", field[:6], *place, tensor, stations.dtype)
-        write_raster(job, "OUTPUT_GRAVITY", field[6], *place, gravity, stations.dtype)
+        write_raster(
+            job, "OUTPUT_GRAVITY", field[6], stations.grid, stations.crs, gravity, stations.dtype
+        )
 
 
 def write_difference(
@@ -157,16 +161,14 @@ def write_difference(
     before, after = (values[:, both].std(axis=1) for values in (observed, difference))
     changes = ", ".join(f"{n} {b:.2f} → {a:.2f}" for n, b, a in zip(TENSOR, before, after))
     job.progress.info(f"Standard deviation before and after subtracting, in E: {changes}.")
-    history = "; ".join(filter(None, [survey.history, step]))
-    product = tensor_product(naming.difference_title, survey.measured, history, stations.level)
-    product = with_same_error(product, survey)
     raster = survey.raster
     if stations.grid is not None and job.wants(naming.difference):
-        surfaces = Surfaces(stations.drape, ground_of(job, raster, stations.grid))
-        product = remembering(job, product, surfaces, stations.grid, stations.crs)
-    write_raster(
-        job, naming.difference, difference, raster.layout, raster.crs, product, raster.dtype
-    )
+        record = read_record(job, raster, stations.grid, ["ground"])
+        record = record.after(step, elevation=stations.level, drape=stations.drape)
+        tensor = TensorGrid("", stations.grid, ComponentStack(difference), record)
+        write_tensor(
+            job, naming.difference_title, tensor, stations.crs, raster.dtype, naming.difference
+        )
 
 
 def _write_points(

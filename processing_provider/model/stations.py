@@ -18,12 +18,14 @@ from ...core.setting.request import note_unused
 from ..files.crs import crs_name, metres_per_unit, same_crs, spatial_reference
 from ..files.raster_reader import Raster
 from ..files.tensor_raster import TensorRaster
+from ..files.tensor_record import (
+    surface_of,
+)
 from ..files.vector_reader import Features
 from ..form import Form
 from ..job import Job
 from ..survey.ground import drape_at
 from ..survey.points import read_points
-from ..survey.remembered import drape_of
 
 _BYTES_PER_STATION = 300
 # With no cell size, the longer side of an extent gets about this many cells.
@@ -153,7 +155,7 @@ def read_stations(job: Job, subject: Subject) -> Stations:
         job.progress.info(f"The stations are at the survey's recorded elevation, {level:g} m.")
         stations = stations.at_level(level)
     elif subject.guess and subject.observed is not None and stations.grid is not None:
-        remembered = drape_of(job, subject.observed.raster, stations.grid)
+        remembered = surface_of(job, "drape", subject.observed.raster, stations.grid)
         if remembered is not None:
             stations = stations.on_drape(remembered.extended(stations.east, stations.north))
     if stations.elevation is not None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError
 from ...core.runtime.blocks import spans, stream
 from ...core.runtime.progress import Progress, Stage
@@ -22,11 +24,20 @@ from ..files.north import Turn, delivery_turn
 from ..files.raster_reader import Raster, Window, windows
 from ..files.raster_writer import Product, RasterWriter
 from ..files.samples import common_raster, rough_grid, sample_window
-from ..files.tensor_raster import tensor_product
+from ..files.tensor_record import (
+    surface_of,
+    tensor_product,
+)
 from ..form import Form
 from ..job import Job
-from ..parameters import add_frame, add_sensor_elevation, add_turn, add_units, add_uv_sign
-from ..survey.remembered import Surfaces, add_drape, drape_of, ground_of, remembering
+from ..parameters import (
+    add_drape,
+    add_frame,
+    add_sensor_elevation,
+    add_turn,
+    add_units,
+    add_uv_sign,
+)
 from .component_layers import Component, add_bands, given_components
 
 _TIPS = {
@@ -133,13 +144,12 @@ def _product(job: Job, common: Raster, measured: tuple[str, ...], history: str) 
     level, draped = job.optional_number("ELEVATION"), job.given("DRAPE")
     if draped:
         note_unused(job, "there is a drape", "ELEVATION")
-    product = tensor_product("Tensor", measured, history, None if draped else level)
-    if not (draped or job.given("DEM")):
-        return product
-    grid = common.in_metres()
-    drape = drape_of(job, common, grid) if draped or level is None else None
-    surfaces = Surfaces(drape, ground_of(job, common, grid))
-    return remembering(job, product, surfaces, grid, common.crs)
+    record, grid = TensorRecord(measured, history, None if draped else level), common.layout
+    if draped or job.given("DEM"):
+        grid = common.in_metres()
+        drape = surface_of(job, "drape", common, grid) if draped or level is None else None
+        record = replace(record, drape=drape, ground=surface_of(job, "ground", common, grid))
+    return tensor_product(job, "Tensor", record, grid, common.crs)
 
 
 def _scaled(components: dict[str, Component], window: Window) -> dict[str, Array]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.data.record_items import SURFACE_ITEMS
+from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
 from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.runtime.progress import Progress, Stage
@@ -20,11 +22,13 @@ from ..algorithm import Algorithm
 from ..files.north import to_grid_north
 from ..files.raster_reader import Raster
 from ..files.samples import common_raster
-from ..files.tensor_raster import recorded_elevation, tensor_product, write_field
+from ..files.tensor_record import (
+    read_record,
+    write_tensor,
+)
 from ..form import Form
 from ..job import Job
-from ..parameters import add_gravity_units, add_turn, add_units, add_uv_sign
-from ..survey.remembered import add_drape, remembering, remembers_drape, surfaces_of
+from ..parameters import add_drape, add_gravity_units, add_turn, add_units, add_uv_sign
 from .component_layers import add_bands, given_components
 
 _TIPS = {
@@ -90,18 +94,26 @@ class DeriveTensor(Algorithm):
         measured.update(_to_grid_north(job, measured, common))
         _check(measured, grid, scales["GRAVITY"], Stage(job.progress, 0.0, 0.1))
         rasters = [component.raster for component in components.values()]
-        ground, source = common.ground, next(filter(remembers_drape, rasters), common)
-        surfaces, present = surfaces_of(job, source, ground), np.isfinite(sum(measured.values()))
+        ground, source = (
+            common.ground,
+            next((r for r in rasters if SURFACE_ITEMS["drape"] in r.metadata), common),
+        )
+        surfaces, present = read_record(job, source, ground), np.isfinite(sum(measured.values()))
         drape = (
             drape_over(surfaces.drape, ground, present, job.progress) if surfaces.drape else None
         )
         field = derive_field(measured, ground, drape=drape, progress=Stage(job.progress, 0.1, 0.9))
         history = f"Derived from {', '.join(measured)}{' on a drape' if surfaces.drape else ''}"
-        level = None if surfaces.drape else recorded_elevation(source)
-        product = tensor_product("Derived tensor", list(measured), history, level)
-        product = remembering(job, product, surfaces, ground, common.crs)
+        level = None if surfaces.drape else surfaces.elevation
+        record = TensorRecord(tuple(measured), history, level, surfaces.drape, surfaces.ground)
         dtype = np.result_type(*(raster.dtype for raster in rasters))
-        write_field(job, field, grid, common.crs, product, dtype)
+        write_tensor(
+            job,
+            "Derived tensor",
+            TensorGrid("", ground, ComponentStack(field), record),
+            common.crs,
+            dtype,
+        )
 
 
 def _to_grid_north(job: Job, measured: dict[str, Array], common: Raster) -> dict[str, Array]:

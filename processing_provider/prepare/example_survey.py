@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ...core import looks
+from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
 from ...core.forward.flown import NOISE_LENGTH, FlownSurvey, fly_lines
 from ...core.forward.scenes import SCENES, Scene, fly, survey_grid, unflown
 from ...core.grid import Grid
@@ -28,12 +29,13 @@ from ..files.crs import crs_wkt, qgis_crs
 from ..files.geopackage import PointTable
 from ..files.point_writer import write_points
 from ..files.raster_writer import Product, write_raster
-from ..files.tensor_raster import tensor_product, write_field
+from ..files.tensor_record import (
+    write_tensor,
+)
 from ..files.vector_writer import Row, VectorProduct, line, write_features
 from ..form import Form
 from ..job import Job
 from ..model.results import pass_over
-from ..survey.remembered import Surfaces, remembering
 
 # The scenes are centred here, on the central meridian of UTM zone 51 south.
 _CRS = "EPSG:32751"
@@ -144,12 +146,13 @@ class ExampleSurvey(Algorithm):
         if job.flag("GAPS"):
             field[:, unflown(scene, local)] = np.nan
         crs, history = crs_wkt(qgis_crs(_CRS)), f"Example survey: {scene.label}"
-        product = tensor_product("Example tensor", TENSOR, history, None if flown else 0.0)
+        record = TensorRecord(TENSOR, history, None if flown else 0.0)
         if flown:
             drape, ground = (replace(s, grid=_on_map(s.grid)) for s in (flown.drape, flown.ground))
-            product = remembering(job, product, Surfaces(drape, ground), _on_map(local), crs)
+            record = replace(record, drape=drape, ground=ground)
             _write_flown(job, flown, crs)
-        write_field(job, field, _on_map(local), crs, product)
+        tensor = TensorGrid("", _on_map(local), ComponentStack(field), record)
+        write_tensor(job, "Example tensor", tensor, crs)
         for key in () if flown else filter(job.wants, _FLOWN_OUTPUTS):
             pass_over(job, key, job.label("FLOWN"))
         fields = {"name": str, "kind": str, "top": float, "centre": float, "density": float}

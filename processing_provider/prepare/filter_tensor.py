@@ -14,17 +14,20 @@ from ...core.runtime.progress import Stage
 from ...core.setting.ground import drape_over
 from ...core.spectral.continuation import USUAL_GAIN, continue_field
 from ...core.spectral.detection import judge_frame
-from ...core.spectral.potential import check_filters, filter_tensor
+from ...core.spectral.potential import check_filters, filter_gain, filter_tensor
 from ...core.tensor.components import independent_count
 from ...core.tensor.frames import DELIVERED
 from ..algorithm import Algorithm
 from ..files.raster_writer import write_raster
-from ..files.tensor_error import with_filtered_error
-from ..files.tensor_raster import TensorRaster, open_tensor, tensor_product
+from ..files.tensor_error import own_error
+from ..files.tensor_raster import TensorRaster, open_tensor
+from ..files.tensor_record import (
+    read_record,
+    tensor_product,
+)
 from ..form import Form
 from ..job import Job
-from ..parameters import add_tensor
-from ..survey.remembered import add_drape, remembering, surfaces_of
+from ..parameters import add_drape, add_tensor
 
 # A level this many cells under all of a survey is more likely a wrong datum than a wish.
 _DEEPEST_CELLS = 10
@@ -120,7 +123,7 @@ class FilterTensor(Algorithm):
         steps = _steps(denoise, upward, level, low_pass, high_pass)
         source = open_tensor(job)
         raster, grid = source.raster, source.raster.ground
-        surfaces, tensor = surfaces_of(job, raster, grid), source.read()
+        surfaces, tensor = read_record(job, raster, grid), source.read()
         present, heights = np.isfinite(tensor[0]), source.elevation
         if surfaces.drape:
             drape = heights = drape_over(surfaces.drape, grid, present, job.progress)
@@ -161,10 +164,14 @@ class FilterTensor(Algorithm):
             surfaces = replace(surfaces, drape=Surface(drape + upward, grid))
         elif source.elevation is not None:
             level = source.elevation + upward
-        history = "; ".join(filter(None, [source.history, *steps]))
-        product = tensor_product("Filtered tensor", source.measured, history, level)
-        product = with_filtered_error(job, product, source, upward)
-        product = remembering(job, product, surfaces, grid, raster.crs)
+        error = own_error(job, source, grid)
+        error = error.denoised() if job.flag("DENOISE") else error
+        error = error.filtered(lambda k: filter_gain(k, upward, low_pass, high_pass))
+        error = replace(
+            error, source=error.source.replace("; then filtered", "") + "; then filtered"
+        )
+        record = surfaces.after(*steps, elevation=level, error=error)
+        product = tensor_product(job, "Filtered tensor", record, grid, raster.crs)
         write_raster(job, "OUTPUT", tensor, grid, raster.crs, product, raster.dtype)
 
 

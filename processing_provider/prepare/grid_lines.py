@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
 from ...core.formats import channels
-from ...core.formats.track_text import track_text
+from ...core.formats.track_text import track_of
 from ...core.gridding.coverage import WIDEST_GAP
 from ...core.gridding.gridder import BYTES_PER_CELL, grid_lines
 from ...core.runtime.progress import Stage
@@ -21,12 +22,13 @@ from ..files.crs import metres_per_unit
 from ..files.ground import check_scale
 from ..files.north import check_true_north
 from ..files.raster_writer import write_raster
-from ..files.tensor_error import ERROR_MAP, with_error
-from ..files.tensor_raster import tensor_product, write_field
+from ..files.tensor_error import ERROR_MAP
+from ..files.tensor_record import (
+    write_tensor,
+)
 from ..files.vector_reader import Features, Points
 from ..form import Form
 from ..job import Job
-from ..survey.grids import TRACK_ITEM
 
 _COMPASS = str.maketrans("XYZ", "NED")
 
@@ -138,15 +140,19 @@ class GridLines(Algorithm):
             f"Gridded from lines ({result.frame}) by equivalent sources; "
             f"error on left-out lines {result.error:.3g} E"
         )
-        product = tensor_product("Gridded tensor", result.measured, history, result.elevation)
-        product = with_error(product, result.uncertainty)
-        if track := track_text(result.track):
-            product = replace(product, metadata={**product.metadata, TRACK_ITEM: track})
+        record = TensorRecord(
+            result.measured,
+            history,
+            result.elevation,
+            error=result.uncertainty,
+            track=track_of(result.track),
+        )
         layout = replace(result.grid, unit=1.0)
         check_scale(features.crs, layout.bounds, features.name, job.progress)
         if not job.number("X_AZIMUTH"):
             check_true_north(layout, features.crs, features.name, job.progress)
-        write_field(job, result.field, result.grid, features.crs, product)
+        tensor = TensorGrid("", result.grid, ComponentStack(result.field), record)
+        write_tensor(job, "Gridded tensor", tensor, features.crs)
         write_raster(
             job, "OUTPUT_ERROR", result.dd_error, result.grid, features.crs, ERROR_MAP, "f4"
         )

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...core import looks
 from ...core.arrays import Array
+from ...core.data.record_items import ground_cells
+from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError, TooLargeError
 from ...core.formats.delivered_field import field_from_delivery, is_full_tensor
 from ...core.formats.deliveries import find_product, find_surface
@@ -29,12 +31,14 @@ from ..files.raster_reader import Raster, windows
 from ..files.raster_writer import Product, write_raster
 from ..files.samples import common_raster, rough_grid
 from ..files.stated_crs import settle_crs
-from ..files.tensor_raster import GRAVITY, tensor_product
+from ..files.tensor_record import (
+    GRAVITY,
+    tensor_product,
+)
 from ..form import Form
 from ..job import Job
 from ..model.surfaces import metres_per_height, read_surface
 from ..parameters import GRAVITY_UNITS, add_frame, add_sensor_elevation, add_units, add_uv_sign
-from ..survey.remembered import Surfaces, remembering, widened
 
 # The tensor, gD and a working copy, beside the grids that are read.
 _GRIDS_OF_RESULTS = 9
@@ -164,8 +168,8 @@ class ImportSurvey(Algorithm):
         )
         source = f"{', '.join(gradients)}, {FRAMES[field.frame].label}," if gradients else "gD"
         history = f"{'Derived' if field.derived else 'Imported'} from {source} in {folder.name}"
-        product = tensor_product("Tensor", field.measured, history, level)
-        product = remembering(job, product, surfaces, cells, common.crs)
+        record = replace(surfaces, measured=field.measured, history=history, elevation=level)
+        product = tensor_product(job, "Tensor", record, cells, common.crs)
         write_raster(job, "OUTPUT", field.tensor, layout, common.crs, product, dtype)
         if field.gravity is not None:
             write_raster(job, "OUTPUT_GRAVITY", field.gravity, layout, common.crs, GRAVITY, dtype)
@@ -207,7 +211,7 @@ def _open_surface(job: Job, key: str, delivery: Delivery, grid: str, crs: str) -
 
 def _placed_surfaces(
     job: Job, common: Raster, found: Mapping[str, Raster | None], present: Array
-) -> tuple[Grid, Surfaces, Array]:
+) -> tuple[Grid, TensorRecord, Array]:
     """The tensor's cells, the surfaces that lie under them, and each cell's elevation if known."""
     unit = 1.0 if is_geographic(common.crs) else map_unit(common.crs, "", SILENT)
     cells, surfaces, drape = replace(common.layout, unit=unit), {}, None
@@ -215,7 +219,7 @@ def _placed_surfaces(
         if raster is None:
             continue
         try:
-            surface = read_surface(job, raster, common.crs, widened(cells).bounds, unit)
+            surface = read_surface(job, raster, common.crs, ground_cells(cells).bounds, unit)
             if _SURFACES[key] == DRAPE:
                 drape = drape_over(surface, cells, present, job.progress)
             surfaces[_SURFACES[key]] = surface
@@ -228,8 +232,8 @@ def _placed_surfaces(
                 f"The drape lies about {-clearance:,.0f} m under the ground, so it is not used. It "
                 "may hold heights above the ground, or have another datum or unit."
             )
-            return cells, Surfaces(None, surfaces[GROUND]), None
-    return cells, Surfaces(surfaces.get(DRAPE), surfaces.get(GROUND)), drape
+            return cells, TensorRecord(ground=surfaces[GROUND]), None
+    return cells, TensorRecord(drape=surfaces.get(DRAPE), ground=surfaces.get(GROUND)), drape
 
 
 def _open(job: Job, delivery: Delivery, files: Mapping[str, str]) -> dict[str, Raster]:

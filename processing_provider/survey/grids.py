@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.track_text import read_track_text
 from ...core.grid import Grid
 from ...core.mesh.layout import round_cell
 from ...core.mesh.surface import Surface
@@ -21,11 +20,12 @@ from ...core.tensor.components import FIELD
 from ..files.crs import metres_per_unit
 from ..files.ground import check_scale
 from ..files.tensor_raster import TensorRaster, tensor_bands
+from ..files.tensor_record import (
+    read_record,
+    surface_of,
+)
 from ..job import Job
 from .ground import drape_at
-from .remembered import drape_of, ground_of
-
-TRACK_ITEM = "GGT_TRACK"
 
 
 def read_grid(job: Job, *, values: bool) -> Source:
@@ -57,7 +57,7 @@ def read_grid(job: Job, *, values: bool) -> Source:
     source = Source(survey, grid, raster.crs, raster.dtype)
     if tensor is None:
         return source
-    track = read_track_text(raster.metadata.get(TRACK_ITEM, ""))
+    track = read_record(job, raster, grid, surfaces=()).track
     return replace(
         source, measured=tensor.measured, ground=known_ground(job, tensor, grid), track=track
     )
@@ -67,7 +67,7 @@ def known_ground(job: Job, tensor: TensorRaster | None, grid: Grid) -> Surface |
     """The ground that a tensor remembers, unless the user says where it is."""
     if tensor is None or not job.offers("DEM") or has(job, "DEM") or has(job, "TOP"):
         return None
-    return ground_of(job, tensor.raster, grid)
+    return surface_of(job, "ground", tensor.raster, grid)
 
 
 def stations_on(
@@ -77,7 +77,7 @@ def stations_on(
     drape = None
     if has(job, "DRAPE") and np.any(present):
         drape = drape_at(job, crs, *grid.centres(), grid)
-    elif tensor and job.offers("DRAPE") and (kept := drape_of(job, tensor.raster, grid)):
+    elif tensor and job.offers("DRAPE") and (kept := surface_of(job, "drape", tensor.raster, grid)):
         drape = kept.extended(*grid.centres())
     return stations_over(job, grid, present, drape, tensor.elevation if tensor else None)
 

@@ -15,7 +15,7 @@ from ggt.core import (
     prism_field,
     simulate_density,
 )
-from ggt.core.formats.track_text import read_track_text, track_text
+from ggt.core.formats.track_text import read_track_text, track_of, track_text
 from ggt.core.kriging.posterior import exceedance
 from ggt.core.kriging.scattered.fit import fit_to_survey
 from ggt.core.kriging.scattered.plan import Plan
@@ -162,7 +162,7 @@ def test_a_track_survives_its_text():
     lines = flown.lines(1500.0)
     lines = lines.take(np.hypot(lines.east, lines.north) > 400).select(("NE", "DD"))
     lines = replace(lines, noise=Noise((2.0, 5.0), (0.0, 200.0), 15.0))
-    text = track_text(lines)
+    text = track_text(track_of(lines))
     again = read_track_text(text).stations(50.0)
     places = [survey.east + 1j * survey.north for survey in (lines, again)]
     assert np.abs(places[1][:, None] - places[0]).min(axis=1).max() < 10
