@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from ..core import units
 from ..core.tensor.frames import FRAMES
 from .form import Form
 
 #: By the milligals in each.
-GRAVITY_UNITS = {1.0: "mGal", 0.1: "µm/s²", 1e5: "m/s²"}
+GRAVITY_UNITS = {size: name for name, size in units.GRAVITY_UNITS.items()}
 _FRAMES = ("NED", "END", "ENU", "NWU")
 
 
@@ -49,7 +50,7 @@ def add_units(form: Form, *, advanced: bool = True) -> None:
         "UNITS",
         "Unit of the gradients",
         "The unit in the delivery. Results are always in Eötvös (1 E = 10⁻⁹ s⁻² = 0.1 mGal/km).",
-        {1.0: "Eötvös", 1e9: "s⁻²", 1e4: "mGal/m", 10.0: "mGal/km"},
+        {size: name for name, size in units.GRADIENT_UNITS.items()},
         advanced=advanced,
     )
 

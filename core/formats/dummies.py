@@ -12,17 +12,30 @@ _DUMMIES = np.array([-nines for nines in _NINES] + [-32767, -32768, -(2**31), 1 
 _NEAREST_TO_ZERO = -9999
 
 
-def blank_dummies(values: Array) -> int:
-    """Set −9999, −99999, ±1e32, infinities and their kin to NaN in place; return their count."""
+def without_dummies(values: Array, *, unbounded: bool = False) -> tuple[Array, int]:
+    """The values with NaN for −9999, −99999, ±1e32, infinities and their kin; and their count.
+
+    An ``unbounded`` quantity, such as an easting, keeps those that its real values run past.
+    """
     if values.size == 0:
-        return 0
+        return values, 0
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    if not (lowest <= _NEAREST_TO_ZERO or highest >= _ABSURD):
-        return 0
-    dummy = np.abs(values) >= _ABSURD
-    low = values <= _NEAREST_TO_ZERO
+    if not (float(lowest) <= _NEAREST_TO_ZERO or float(highest) >= _ABSURD):
+        return values, 0
     # Compared in float32, which a float64 file may have passed through.
     with np.errstate(over="ignore"):
-        dummy[low] |= np.isin(values[low].astype(np.float32), _DUMMIES.astype(np.float32))
-    values[dummy] = np.nan
-    return int(np.count_nonzero(dummy))
+        single = np.atleast_1d(values).astype(np.float32, copy=False)
+    dummy, low = np.abs(single) >= _ABSURD, single <= _NEAREST_TO_ZERO
+    dummy[low] |= np.isin(single[low], _DUMMIES.astype(np.float32))
+    if unbounded:
+        dummy &= ~(low & (single > np.fmin.reduce(single[~dummy], initial=0)))
+    count = int(np.count_nonzero(dummy))
+    return np.where(dummy.reshape(values.shape), np.nan, values) if count else values, count
+
+
+def blank_dummies(values: Array, *, unbounded: bool = False) -> int:
+    """The same in place."""
+    blanked, count = without_dummies(values, unbounded=unbounded)
+    if count:
+        values[...] = blanked
+    return count

@@ -13,8 +13,8 @@ from ..errors import InputError
 from ..grid import Grid
 from ..runtime.machine import describe_bytes, require_memory
 from ..runtime.progress import SILENT, Progress
+from ..units import US_FOOT
 from .cells import to_number
-from .length_units import US_FOOT
 from .stated_crs import StatedCrs, from_sidecars
 from .stored_grid import LARGEST_COORDINATE, StoredGrid, file_start, truncated
 from .text import beside, quoted

@@ -18,8 +18,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress
+from ..units import metres_in
 from .cells import to_number, to_numbers
-from .length_units import metres_in
 from .stated_crs import StatedCrs, from_sidecars, positive, proj_string
 from .stored_grid import Nodes, StoredGrid, truncated
 from .text import TextFile, quoted

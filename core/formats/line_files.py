@@ -15,6 +15,7 @@ from .cells import COMMA_GROUPED, POINT_GROUPED
 from .coordinates import Pair, choose_pair
 from .delimited import read_delimited
 from .deliveries import geodatabase_error
+from .dummies import blank_dummies
 from .er_mapper import is_er_mapper
 from .gdf2_definitions import DEFINITION
 from .geosoft_database import is_geosoft_database, read_database
@@ -22,7 +23,7 @@ from .gxf import is_gxf
 from .names import component_of
 from .stated_crs import from_sidecars
 from .stored_grid import is_text_grid
-from .table import Table, blank_undeclared, name_line_column
+from .table import Table, name_line_column
 from .text import TextFile, beside, quoted
 from .ubc_observations import is_mesh_or_model, is_ubc, read_ubc
 
@@ -65,7 +66,7 @@ def read_line_data(
     dummies = [
         label
         for label, column in zip(table.names, table.columns)
-        if column.dtype != object and blank_undeclared(column)
+        if column.dtype != object and blank_dummies(column, unbounded=True)
     ]
     if dummies:
         progress.warn(

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..units import metres_in
 from .cells import to_number
-from .length_units import metres_in
 from .text import beside
 
 _SIDECAR_BYTES = 1 << 22

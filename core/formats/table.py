@@ -13,7 +13,6 @@ from ..arrays import Array
 from ..runtime.progress import Progress
 from .cells import to_number
 from .channels import line_fields
-from .dummies import blank_dummies
 from .stated_crs import StatedCrs
 
 LINE, LINE_TYPE = "line", "line_type"
@@ -134,14 +133,3 @@ def name_line_column(table: Table, progress: Progress) -> None:
     elif unreadable:
         return
     table.columns[index] = line_numbers(labels)
-
-
-def blank_undeclared(column: Array) -> int:
-    """Blank dummies such as −99999, but not where real values, such as eastings, run past them."""
-    blanked = column.copy()
-    if not blank_dummies(blanked):
-        return 0
-    dummy = np.isnan(blanked) & ~np.isnan(column)
-    dummy &= ~((column > np.fmin.reduce(blanked)) & (column < 0))
-    column[dummy] = np.nan
-    return int(dummy.sum())

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..data.text_numbers import TextNumbers, holds_numbers
+from ..data.values import read_column
 from ..errors import InputError
 from ..formats import channels
 from ..formats.coordinates import choose_pair
-from ..formats.dummies import blank_dummies
 from ..formats.table import Table
 from ..runtime.progress import Progress
 from ..setting.request import Request
+from ..stated import Stated
 from ..survey.survey import Survey
 from .coordinates import check_projected, is_xarray
 from .gridded import Gridded
-from .quantities import scale_to_ours
 
 POSITION = ("easting", "northing")
+_SAMPLED_CELLS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +37,30 @@ class Rows:
     columns: dict[str, Array]
     east: Array
     north: Array
+    #: The columns as they were given, with what they state of themselves.
+    given: Mapping[str, Any]
 
-    @property
+    @cached_property
     def numeric(self) -> list[str]:
-        return [name for name, column in self.columns.items() if column.dtype != object]
+        """The columns of numbers, those that are held as text included."""
+        return [
+            name
+            for name, column in self.columns.items()
+            if column.dtype != object
+            or holds_numbers(name, list(dict.fromkeys(_texts(column)))[:_SAMPLED_CELLS])
+        ]
 
-    def numbers(self, name: str, progress: Progress) -> Array:
-        """A copy of a column, without its dummies."""
+    def numbers(
+        self, name: str, progress: Progress, unit: str = "", *, unbounded: bool = False
+    ) -> Array:
+        """A copy of a column, as ``read_column`` reads it."""
         if name not in self.numeric:
             listed = ", ".join(self.numeric[:40])
             raise InputError(f"{self.name} has no numeric column “{name}”. Choose from: {listed}.")
-        column = self.columns[name].copy()
-        if blank_dummies(column):
-            progress.warn(f"Dummies such as −99999 in “{name}” are read as missing.")
-        return column
+        values, stated = self.given[name], Stated.of(self.given[name], f"“{name}”")
+        if self.columns[name].dtype == object:
+            values = TextNumbers(self.name).read({name: _texts(self.columns[name])})[name]
+        return np.atleast_1d(read_column(values, name, progress, unit, stated, unbounded=unbounded))
 
     def stations(self, request: Request, taken: list[str]) -> Survey:
         """With their elevations, or NaN, and their lines' labels. ``taken`` columns are neither."""
@@ -82,7 +96,8 @@ def rows_of(name: str, table: Any, progress: Progress) -> Rows:
             f"{subject} is not a table. Give what `read_lines` returns, a pandas DataFrame, or a "
             "dictionary of columns."
         )
-    columns = {str(key): _column(values) for key, values in _entries(subject, table)}
+    given = {str(key): values for key, values in _entries(subject, table)}
+    columns = {key: _column(values) for key, values in given.items()}
     lengths = {len(column) for column in columns.values()}
     if len(lengths) != 1 or 0 in lengths:
         raise InputError(f"The columns of {subject} are empty or differ in length. Check them.")
@@ -95,15 +110,12 @@ def rows_of(name: str, table: Any, progress: Progress) -> Rows:
             f"The position in {subject} cannot be told from the names {', '.join(names[:40])}. "
             "Call its columns easting and northing."
         ) from None
-    rows = Rows(subject, columns, np.empty(0), np.empty(0))
-    east, north = (rows.numbers(names[index], progress) for index in (pair.x, pair.y))
+    rows = Rows(subject, columns, np.empty(0), np.empty(0), given)
+    east, north = (
+        rows.numbers(names[index], progress, "m", unbounded=True) for index in (pair.x, pair.y)
+    )
     check_projected(east, north, subject, degrees=pair.degrees)
-    if is_xarray(table):
-        east, north = (
-            values * scale_to_ours("easting", table[names[index]].attrs.get("units"))
-            for values, index in ((east, pair.x), (north, pair.y))
-        )
-    return Rows(subject, columns, east, north)
+    return replace(rows, east=east, north=north)
 
 
 def _entries(subject: str, table: Any) -> list[tuple[Any, Any]]:
@@ -127,6 +139,10 @@ def _column(values: Any) -> Array:
                 return values.to_numpy(dtype=float, na_value=np.nan)
             return np.atleast_1d(np.ma.filled(np.ma.asarray(values).astype(float), np.nan))
     return np.atleast_1d(np.asarray(values, dtype=object))
+
+
+def _texts(column: Array) -> list[str]:
+    return ["" if text in ("<NA>", "NaT") else text for text in map(str, column.tolist())]
 
 
 def _codes(labels: Array) -> Array:

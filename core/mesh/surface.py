@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..grid import Grid, probes
 from ..interpolation import sample
 from ..runtime.libraries import ndimage
+from ..stated import as_stated
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Surface:
     grid: Grid
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", np.asarray(self.values))
+        object.__setattr__(self, "values", as_stated(self.values, "The surface", "m"))
         if self.values.shape != self.grid.shape:
             raise InputError(
                 f"The surface has shape {self.values.shape}, and its grid has {self.grid.shape}. "

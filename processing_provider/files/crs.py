@@ -12,8 +12,8 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.length_units import unit_name
 from ...core.runtime.progress import Progress
+from ...core.units import unit_name
 from .gdal_errors import gdal_errors
 
 #: Warp's defaults leave steps between cells and zeros outside the data.

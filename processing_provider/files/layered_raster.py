@@ -11,12 +11,12 @@ from ...core import looks
 from ...core.arrays import Array
 from ...core.data.record_items import check_version, stamp
 from ...core.errors import InputError
-from ...core.formats.density_units import GRAMS, KILOGRAMS, density_unit
 from ...core.formats.surface_text import read_surface_text, surface_text
 from ...core.looks import Look
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.placing import flight_surface
 from ...core.survey.survey import Survey
+from ...core.units import GRAMS, KILOGRAMS, density_unit
 from .raster_reader import Raster, Window
 from .raster_writer import Product
 

@@ -18,13 +18,13 @@ from osgeo import gdal
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.length_units import metres_in
 from ...core.formats.netcdf import axis_of, check_whole, even_step, is_in_degrees
 from ...core.formats.stated_crs import StatedCrs
 from ...core.formats.stored_grid import not_a_map
 from ...core.formats.text import quoted
 from ...core.grid import Grid
 from ...core.runtime.machine import require_memory
+from ...core.units import metres_in
 from .gdal_errors import gdal_errors
 from .gdal_text import gdal_text
 

@@ -36,7 +36,7 @@ _BULK_TYPES = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTString)
 
 
 @dataclass(frozen=True)
-class Block:
+class PointBlock:
     """Some features in a row."""
 
     ids: Array
@@ -76,7 +76,7 @@ class StoredTable:
         name = parts.get("layerName") or int(parts.get("layerId", 0))
         return cls(parts["path"], name, provider.encoding())
 
-    def blocks(self, names: Sequence[str]) -> Generator[Block, None, None]:
+    def blocks(self, names: Sequence[str]) -> Generator[PointBlock, None, None]:
         """Raises ``NotInBulkError``, at any block, on meeting anything unusual."""
         dataset = layer = batches = None
         try:
@@ -93,7 +93,7 @@ class StoredTable:
                 if batch is None:
                     return
                 cells = [self._cells(batch[name]) for name in names]
-                yield Block(np.array(batch[key]), cells, *_stored_points(batch[shape]))
+                yield PointBlock(np.array(batch[key]), cells, *_stored_points(batch[shape]))
         except (InputError, ImportError, AttributeError, KeyError, UnicodeError):
             raise NotInBulkError from None
         finally:
@@ -145,7 +145,9 @@ def _single_points(joined: bytes, count: int) -> tuple[Array, Array] | None:
     return owners, positions[:, owners]
 
 
-def reprojected(blocks: Iterator[Block], transform: QgsCoordinateTransform) -> Iterator[Block]:
+def reprojected(
+    blocks: Iterator[PointBlock], transform: QgsCoordinateTransform
+) -> Iterator[PointBlock]:
     for block in blocks:
         line = QgsLineString(*block.positions[:2].tolist())
         block.positions[:2] = np.nan
@@ -159,10 +161,10 @@ def reprojected(blocks: Iterator[Block], transform: QgsCoordinateTransform) -> I
         yield block
 
 
-def feature_blocks(features: Iterator[QgsFeature], indices: Sequence[int]) -> Iterator[Block]:
+def feature_blocks(features: Iterator[QgsFeature], indices: Sequence[int]) -> Iterator[PointBlock]:
     while block := list(islice(features, _BLOCK)):
         cells = [[feature[index] for feature in block] for index in indices]
-        yield Block(np.array([feature.id() for feature in block]), cells, *_vertices(block))
+        yield PointBlock(np.array([feature.id() for feature in block]), cells, *_vertices(block))
 
 
 def _vertices(features: list[QgsFeature]) -> tuple[Array, Array]:

@@ -26,13 +26,14 @@ from qgis.core import (
 )
 
 from ...core.arrays import Array
+from ...core.data.text_numbers import TextNumbers, holds_numbers
+from ...core.data.values import read_column
 from ...core.errors import InputError
-from ...core.formats.dummies import blank_dummies
+from ...core.formats.cells import find_notation, to_number
 from ...core.runtime.progress import Progress
 from ..compat import is_null, is_text, source_filter
 from .crs import crs_wkt, metres_per_unit, qgis_crs, same_crs
-from .point_columns import Block, NotInBulkError, StoredTable, feature_blocks, reprojected
-from .text_numbers import TextNumbers, as_number, holds_numbers
+from .point_columns import NotInBulkError, PointBlock, StoredTable, feature_blocks, reprojected
 
 _SAMPLED_FEATURES = 2000
 _REPORT_EVERY = 2048
@@ -133,7 +134,8 @@ class Features:
         # A channel may be blank for the first few lines.
         while undecided and (sample := list(islice(features, _SAMPLED_FEATURES))):
             for index in undecided:
-                numeric[index] = holds_numbers([feature[index] for feature in sample])
+                cells = [feature[index] for feature in sample]
+                numeric[index] = holds_numbers(fields[index].name(), cells)
             undecided = [index for index in undecided if numeric[index] is None]
         return [field.name() for field, holds in zip(fields, numeric) if holds]
 
@@ -183,8 +185,7 @@ class Features:
             raise InputError(f"{self.name} has no points. Choose a point layer that has some.")
         east, north, z, ids, *columns = table
         for name, column in zip(fields, columns):
-            if blank_dummies(column):
-                progress.warn(f"Dummies such as −99999 in “{name}” are read as missing.")
+            column[:] = read_column(column, name, progress)
         return Points(unit * east, unit * north, z, dict(zip(names, columns)), ids.astype(int))
 
     def _needs_reprojecting(self, crs: str, progress: Progress) -> bool:
@@ -194,13 +195,13 @@ class Features:
 
     def _in_bulk(
         self, crs: str, progress: Progress, indices: Sequence[int]
-    ) -> Generator[Block, None, None]:
+    ) -> Generator[PointBlock, None, None]:
         if self.source.table is None:
             raise NotInBulkError
         names = [self.source.fields().at(index).name() for index in indices]
         done, count = 0, self.source.featureCount()
         with closing(self.source.table.blocks(names)) as stored:
-            blocks: Iterator[Block] = stored
+            blocks: Iterator[PointBlock] = stored
             if self._needs_reprojecting(crs, progress):
                 ends = qgis_crs(self.crs), qgis_crs(crs)
                 blocks = reprojected(stored, QgsCoordinateTransform(*ends, self.transforms))
@@ -211,7 +212,7 @@ class Features:
         if done != count:
             raise NotInBulkError
 
-    def _tabulate(self, blocks: Iterator[Block], fields: Sequence[str], labels: int) -> Array:
+    def _tabulate(self, blocks: Iterator[PointBlock], fields: Sequence[str], labels: int) -> Array:
         """Rows of x, y, z, feature id, each field and each label's codes; a column a vertex."""
         own = self.source.fields()
         texts = [name for name in fields if is_text(own.at(self.field_index(name)))]
@@ -226,6 +227,19 @@ class Features:
             table = np.array([block.ids, *values], dtype=float)
             parts.append(np.vstack([block.positions, table[:, block.owners]]))
         return np.hstack(parts)
+
+
+def as_number(value: Any) -> float:
+    """An attribute as a number; NaN where it is null, is not one, or could be read two ways."""
+    if type(value) is float:
+        return value
+    if isinstance(value, str):
+        notation, _ = find_notation([value], "")
+        value = to_number(value, notation) if notation else None
+    try:
+        return np.nan if is_null(value) else float(value)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _numbers(cells: Any) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.density_units import GRAMS, KILOGRAMS, density_unit, raised
 from ...core.formats.ubc import write_ubc_mesh, write_ubc_model
 from ...core.formats.vtk import VTK_ENDINGS, write_vtk
 from ...core.runtime.progress import Stage
+from ...core.units import GRAMS, KILOGRAMS, density_unit, raised
 from ..algorithm import Algorithm
 from ..files.layered_raster import LayeredRaster
 from ..form import Form

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.data.text_numbers import TextNumbers
 from ...core.errors import InputError
 from ...core.formats.dummies import blank_dummies
 from ...core.inversion.geology import Geology, Reference, Unit
@@ -20,8 +21,7 @@ from ...core.setting.known import HEAVIEST_IN_G_PER_CM3, LIGHTEST_ROCK
 from ...core.setting.request import note_unused
 from ..files.crs import moved, same_crs
 from ..files.layered_raster import LayeredRaster
-from ..files.text_numbers import TextNumbers, as_number
-from ..files.vector_reader import Features, vertex_paths
+from ..files.vector_reader import Features, as_number, vertex_paths
 from ..form import Form
 from ..job import Job
 from ..model.body_reader import repaired

@@ -8,7 +8,6 @@ from ...core import looks
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats.air_markers import blank_air
-from ...core.formats.density_units import GRAMS, KILOGRAMS
 from ...core.formats.ubc_reader import BYTES_PER_PRISM, TensorMesh, read_ubc_mesh, read_ubc_model
 from ...core.grid import Grid
 from ...core.mesh.mesh import Mesh
@@ -17,6 +16,7 @@ from ...core.mesh.uneven import Axis, even_axis, on_even_cells
 from ...core.runtime.machine import require_memory
 from ...core.runtime.progress import Stage
 from ...core.setting.known import LIGHTEST_ROCK
+from ...core.units import GRAMS, KILOGRAMS
 from ..algorithm import Algorithm
 from ..files.crs import crs_name, is_geographic, map_unit
 from ..files.layered_raster import layered_product

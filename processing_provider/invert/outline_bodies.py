@@ -6,11 +6,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.density_units import KILOGRAMS
 from ...core.mesh.bodies import Body, find_bodies
 from ...core.runtime.machine import require_memory
 from ...core.runtime.progress import Stage
-from ...core.units import rounded
+from ...core.units import KILOGRAMS, rounded
 from ..algorithm import Algorithm
 from ..files.layered_raster import LayeredRaster
 from ..form import Form

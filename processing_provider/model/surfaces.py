@@ -11,11 +11,11 @@ from osgeo import gdal, osr
 
 from ...core.arrays import Array
 from ...core.errors import CancelledError, InputError
-from ...core.formats.length_units import FOOT, metres_in, unit_name
 from ...core.formats.zero_fill import fill_step
 from ...core.grid import Bounds, Grid
 from ...core.mesh.surface import Surface
 from ...core.runtime.machine import require_memory
+from ...core.units import FOOT, metres_in, unit_name
 from ..files.crs import (
     crs_name,
     horizontal,

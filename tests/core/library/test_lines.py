@@ -50,7 +50,7 @@ def test_a_dataset_of_points_gives_a_dataset(lines):
 def test_the_callers_table_is_left_alone(lines):
     lines["NE"][7] = -99999
     before = {name: column.copy() for name, column in lines.items()}
-    with pytest.warns(core.GgtWarning, match="Dummies"):
+    with pytest.warns(core.GgtWarning, match="dummies"):
         tensor = core.grid_lines(lines, cell_size=200)
     np.testing.assert_equal(lines, before)
     assert np.nanmax(np.abs(tensor["NE"])) < 30

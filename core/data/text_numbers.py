@@ -1,40 +1,31 @@
-"""Numbers that a layer holds as text, as a CSV opened without detecting its types does."""
+"""Numbers that a layer or a table holds as text, as a CSV does whose types were not detected."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...core.formats.cells import POINT, find_notation, is_blank, is_number, to_number, to_numbers
-from ..compat import is_null
+from ..arrays import Array
+from ..errors import InputError
+from ..formats.cells import POINT, find_notation, is_blank, is_number, to_numbers
+from ..formats.names import component_of
+from ..naming import tool
 
 _WITNESSES = 500
 
 
-def as_number(value: Any) -> float:
-    """An attribute as a number; NaN where it is null, is not one, or could be read two ways."""
-    if type(value) is float:
-        return value
-    if isinstance(value, str):
-        notation, _ = find_notation([value], "")
-        value = to_number(value, notation) if notation else None
-    try:
-        return math.nan if is_null(value) else float(value)
-    except (TypeError, ValueError):
-        return math.nan
+def holds_numbers(name: str, values: Sequence[Any]) -> bool | None:
+    """Whether most of the values that are not blank are numbers; ``None`` if all are blank.
 
-
-def holds_numbers(values: Sequence[Any]) -> bool | None:
-    """Whether most of the values that are not blank are numbers; ``None`` if all are blank."""
+    One number will do for a column that is named like a component, lest it be passed over.
+    """
     counts = Counter(value for value in values if isinstance(value, str))
     filled = {value: count for value, count in counts.items() if not is_blank(value)}
     numbers = sum(count for value, count in filled.items() if is_number(value))
-    return 2 * numbers > sum(filled.values()) if filled else None
+    needed = 0 if component_of(name) else sum(filled.values()) / 2
+    return numbers > needed if filled else None
 
 
 class TextNumbers:
@@ -69,5 +60,5 @@ class TextNumbers:
             raise InputError(
                 f"{self._layer} holds numbers as text, and the comma in “{doubtful}” could mark "
                 "decimals or thousands. Add the file again with its decimal mark set, or use "
-                "“Import line data”."
+                f"{tool('read_lines')}."
             )
