@@ -45,7 +45,7 @@ def propagate(
     """The standard error, the bias, and the attribute where it can be trusted, as ``(3, cells)``.
 
     ``tensor`` is ``(6, cells)``, ``error`` is DD's in each, and ``mixing`` is a ``TensorError``'s.
-    ``model`` makes a ``Cells`` or a ``Surface`` from the tensor and the exact ``others``.
+    ``model`` makes a ``Cells`` or an ``Equipotential`` from the tensor and the exact ``others``.
     """
     if attribute.key == "TRACE":
         # One potential has no trace, so any that there is comes from the components' own noise.

@@ -12,7 +12,7 @@ from ..error.model import significance
 from ..interpolation import sample
 from ..runtime.progress import Progress
 from .boxes import RADIUS, Box, fit_box
-from .conditioning import Survey
+from .conditioning import PreparedTensor
 from .picks import PointMasses
 from .windows import DISC_EAST, DISC_NORTH
 
@@ -54,7 +54,7 @@ class Appraisal:
     box: Box | None = None
 
 
-def pick_significance(survey: Survey, east: float, north: float, depth: float) -> float:
+def pick_significance(survey: PreparedTensor, east: float, north: float, depth: float) -> float:
     """DD at a pick, above zero and above the ring around it, in standard errors.
 
     Without the ring, every ripple on a broad anomaly would pass.
@@ -68,7 +68,7 @@ def pick_significance(survey: Survey, east: float, north: float, depth: float) -
 
 
 def appraise(
-    survey: Survey, masses: PointMasses, east: float, north: float, depth: float
+    survey: PreparedTensor, masses: PointMasses, east: float, north: float, depth: float
 ) -> Appraisal:
     """Of a pick ``depth`` metres below the sensor, from the box that best fits its anomaly."""
     radius = RADIUS * depth
@@ -104,7 +104,10 @@ def _shape(box: Box, depth: float) -> str:
 
 
 def appraise_all(
-    survey: Survey, masses: PointMasses, picks: Sequence[Sequence[float]], progress: Progress
+    survey: PreparedTensor,
+    masses: PointMasses,
+    picks: Sequence[Sequence[float]],
+    progress: Progress,
 ) -> list[Appraisal | None]:
     """Of eastings, northings and depths, best first. ``None`` for a second pick on a wide body."""
     found: list[Appraisal | None] = []

@@ -79,7 +79,7 @@ def fit_box(tensor: Array, rise: Array, depth: float, readings: float) -> Box | 
     size = math.sqrt(np.square(data).sum())
     if not size > 0:
         return None
-    search = _Search(places, rise[usable] / depth, data / size, size, readings)
+    search = _BoxFit(places, rise[usable] / depth, data / size, size, readings)
     found = _STARTS.copy()
     found[:, 6] = _strike(tensor[:, usable])
     with np.errstate(all="ignore"):
@@ -109,7 +109,7 @@ def _balanced(tensor: Array, strike: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Search:
+class _BoxFit:
     """Levenberg and Marquardt's method from several starts at once. The density is solved for."""
 
     places: Array
@@ -126,8 +126,8 @@ class _Search:
             if done == _STEPS_FOR_ALL:
                 best = [state[0].argmin()]
                 found, damping, state = found[best], damping[best], [part[best] for part in state]
-            cost, slope, bend, _ = state
-            damped = bend * (1 + damping[:, None, None] * np.eye(len(_USUAL)))
+            cost, slope, hessian, _ = state
+            damped = hessian * (1 + damping[:, None, None] * np.eye(len(_USUAL)))
             move = np.linalg.solve(damped, -slope[..., None])[..., 0]
             if done > _STEPS_FOR_ALL and -(move * slope).sum() < 0.02:
                 break

@@ -31,7 +31,7 @@ _WIDEST_EXACT_CELLS = 8.0
 
 
 @dataclass(frozen=True)
-class Survey:
+class PreparedTensor:
     """A smoothed tensor ``(6, rows, columns)`` in which the sources sought are excess mass."""
 
     tensor: Array
@@ -49,7 +49,7 @@ class Survey:
     #: The spread of DD at wavelengths up to some twenty cells: noise of any kind, and clutter.
     roughness: float = 0.0
 
-    def holding(self, tensor: Array) -> Survey:
+    def holding(self, tensor: Array) -> PreparedTensor:
         """With this tensor, and its background and roughness."""
         grid = self.grid
         rough = tensor[5] - smooth(tensor[5:], grid, _ROUGHNESS_CELLS * grid.cell_size, SILENT)[0]
@@ -87,7 +87,7 @@ def condition(
     *,
     error: TensorError | None = None,
     drape: Surface | None = None,
-) -> Survey:
+) -> PreparedTensor:
     """Smooth by ``smoothing`` metres, and turn the sign for a deficit.
 
     By default smoothing aims to leave noise of ``tolerated`` times the quiet ground's signal.
@@ -125,7 +125,7 @@ def condition(
     if smoothing:
         error = error.smoothed(smoothing)
         progress.info(f"Smoothing by {smoothing:.0f} m leaves an error of {error.typical:.2g} E.")
-    return Survey(tensor, grid, smoothing, left, error, drape).holding(tensor)
+    return PreparedTensor(tensor, grid, smoothing, left, error, drape).holding(tensor)
 
 
 def _quiet_level(tensor: Array) -> float:

@@ -15,7 +15,7 @@ from ..interpolation import sample
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.evaluate import invariants
 from . import paths
-from .conditioning import Survey, condition
+from .conditioning import PreparedTensor, condition
 from .ridges import Crests, across_by_curvature, chains, find_crests
 
 EDGE_ATTRIBUTES = ("gradient", "magnitude", "differential")
@@ -136,7 +136,7 @@ def trace_edges(
     return edges
 
 
-def _ridge_field(survey: Survey, attribute: str) -> tuple[Array, Array]:
+def _ridge_field(survey: PreparedTensor, attribute: str) -> tuple[Array, Array]:
     """The attribute in Eötvös, and the direction across its ridges."""
     nn, ne, nd, ee, ed, _ = survey.tensor
     if attribute == "gradient":
@@ -148,7 +148,9 @@ def _ridge_field(survey: Survey, attribute: str) -> tuple[Array, Array]:
     return values, across_by_curvature(values, survey.grid)
 
 
-def _pieces(survey: Survey, crests: Crests, ratios: Array, chain: Array, number: int) -> list[Edge]:
+def _pieces(
+    survey: PreparedTensor, crests: Crests, ratios: Array, chain: Array, number: int
+) -> list[Edge]:
     if chain[0] == chain[-1]:
         # A ring is opened at a corner, so that no side is cut in two.
         ring = crests.positions[chain[:-1]]

@@ -28,7 +28,7 @@ _BLOCK = 100_000
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FeatureSupport:
     """How one mapped feature fares. All but ``coverage`` are NaN where nothing can be said."""
 
     #: The share of its surveyed length that has an edge alongside.
@@ -48,8 +48,8 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Comparison:
-    verdicts: list[Verdict]
+class LineworkSupport:
+    verdicts: list[FeatureSupport]
     unmapped: list[Edge]
     #: The support that a line drawn at random would get.
     chance: float
@@ -134,7 +134,7 @@ def compare_linework(
     tolerance: float = STRIKE_TOLERANCE,
     shortest: float | None = None,
     progress: Progress = SILENT,
-) -> Comparison:
+) -> LineworkSupport:
     """Judge each of ``lines``, a list of ``(n, 2)`` paths in metres, against ``edges``.
 
     An edge counts within ``distance`` metres and ``tolerance`` degrees. ``surveyed`` marks the
@@ -163,7 +163,7 @@ def compare_linework(
         shortest = SHORTEST_CELLS * grid.cell_size
     unmapped = _unmapped(edges, mapped, rule, shortest, Stage(progress, 0.7, 0.95))
     chance = _chance(traced, rule, grid, surveyed, Stage(progress, 0.95, 1.0))
-    return Comparison(verdicts, list(unmapped), chance)
+    return LineworkSupport(verdicts, list(unmapped), chance)
 
 
 def search_distance(grid: Grid, distance: float | None) -> float:
@@ -181,12 +181,12 @@ def search_distance(grid: Grid, distance: float | None) -> float:
 
 def _verdict(
     mapped: _Stations, at: Array, traced: _Stations, near: Array, strengths: Array, whole: float
-) -> Verdict:
+) -> FeatureSupport:
     if not at.size:
-        return Verdict()
+        return FeatureSupport()
     surveyed = mapped.lengths[at].sum()
     at, near = at[near >= 0], near[near >= 0]
-    verdict = Verdict(
+    verdict = FeatureSupport(
         support=float(mapped.lengths[at].sum() / surveyed), coverage=min(1.0, surveyed / whole)
     )
     if not at.size:

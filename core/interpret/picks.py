@@ -13,7 +13,7 @@ from ..kernels.point import point_field
 from ..runtime.libraries import ndimage, spatial
 from ..tensor.eigen import Cells
 from ..units import EOTVOS, G
-from .conditioning import Survey
+from .conditioning import PreparedTensor
 
 #: Picks of lower quality are left out unless the user asks for them.
 DEFAULT_QUALITY = 0.3
@@ -52,7 +52,7 @@ class Axes:
         return cls(*(part.reshape(tensor.shape[1:]) for part in parts))
 
 
-def amplitude_floor(survey: Survey, stated: float | None) -> float:
+def amplitude_floor(survey: PreparedTensor, stated: float | None) -> float:
     """The weakest anomaly worth a pick, in Eötvös."""
     if stated is not None:
         return stated
@@ -60,7 +60,9 @@ def amplitude_floor(survey: Survey, stated: float | None) -> float:
     return max(_ABOVE_NOISE * survey.noise, clutter)
 
 
-def strong_cells(survey: Survey, dd: Array, floor: float, least_significance: float) -> Array:
+def strong_cells(
+    survey: PreparedTensor, dd: Array, floor: float, least_significance: float
+) -> Array:
     """Where ``dd`` passes both the floor and the error."""
     return dd > np.maximum(floor, least_significance * survey.error.on(survey.grid))
 
@@ -107,7 +109,7 @@ def equivalent_mass(strengths: Array, distances: Array) -> float:
 class PointMasses:
     """Picks as point masses, to foresee what each does to the anomalies of the others."""
 
-    def __init__(self, survey: Survey, bodies: Sequence[Sequence[float]]) -> None:
+    def __init__(self, survey: PreparedTensor, bodies: Sequence[Sequence[float]]) -> None:
         """Each body is its easting, northing, depth and signed mass."""
         self._survey = survey
         self._bodies = np.array(bodies, dtype=float).reshape(-1, 4)

@@ -15,7 +15,7 @@ from ..mesh.surface import Surface
 from ..runtime.progress import SILENT, Progress, Stage
 from ..tensor.evaluate import tidal_plunge
 from .appraisal import Appraisal, appraise, appraise_all, pick_significance
-from .conditioning import Survey, condition
+from .conditioning import PreparedTensor, condition
 from .picks import (
     DEFAULT_QUALITY,
     DEFAULT_SIGNIFICANCE,
@@ -152,7 +152,7 @@ def _appraised(pick: PlungeDepth, result: Appraisal) -> PlungeDepth:
 
 
 def _rough_picks(
-    survey: Survey, plunge: Array, floor: float, least: float, progress: Progress
+    survey: PreparedTensor, plunge: Array, floor: float, least: float, progress: Progress
 ) -> list:
     """One pick for each maximum, before neighbours are allowed for."""
     strong = strong_cells(survey, survey.tensor[5], floor, least)
@@ -169,7 +169,9 @@ def _rough_picks(
     return [picks[index] for index in kept if picks[index].depth > 0]
 
 
-def _opposite_bodies(survey: Survey, floor: float, least: float, progress: Progress) -> list:
+def _opposite_bodies(
+    survey: PreparedTensor, floor: float, least: float, progress: Progress
+) -> list:
     """Bodies of the other sign, which bend the contour too."""
     turned = replace(survey, tensor=-survey.tensor)
     plunge = tidal_plunge(turned.tensor)["PLUNGE"]
@@ -183,7 +185,7 @@ def _opposite_bodies(survey: Survey, floor: float, least: float, progress: Progr
     ]
 
 
-def _measure(survey: Survey, plunge: Array, east: float, north: float) -> PlungeDepth:
+def _measure(survey: PreparedTensor, plunge: Array, east: float, north: float) -> PlungeDepth:
     axes = Axes.of(sample(survey.tensor, survey.grid, np.array([east]), np.array([north])))
     pick = PlungeDepth(
         east, north, plunge=float(plunge_of(axes)[0]), amplitude=float(axes.strength[0])
@@ -205,7 +207,7 @@ def _typical(lengths: Array) -> float:
     return float(np.percentile(lengths, _DEPTH_PERCENTILE))
 
 
-def _at_maximum(survey: Survey, plunge: Array, east: float, north: float) -> PlungeDepth:
+def _at_maximum(survey: PreparedTensor, plunge: Array, east: float, north: float) -> PlungeDepth:
     """Measure from the top of a paraboloid through the maximum, whose width follows the depth."""
     first = _measure(survey, plunge, east, north)
     if not first.depth > 0:
@@ -226,7 +228,9 @@ def _at_maximum(survey: Survey, plunge: Array, east: float, north: float) -> Plu
     return second if second.depth > 0 else first
 
 
-def _at_point(survey: Survey, plunge: Array, east: float, north: float, snap: bool) -> PlungeDepth:
+def _at_point(
+    survey: PreparedTensor, plunge: Array, east: float, north: float, snap: bool
+) -> PlungeDepth:
     pick = _measure(survey, plunge, east, north)
     if not (snap and pick.plunge > 45.0):
         return pick
@@ -240,7 +244,9 @@ def _at_point(survey: Survey, plunge: Array, east: float, north: float, snap: bo
         row, column = top + int(down), left + int(across)
 
 
-def _judge(survey: Survey, pick: PlungeDepth, masses: PointMasses, floor: float) -> PlungeDepth:
+def _judge(
+    survey: PreparedTensor, pick: PlungeDepth, masses: PointMasses, floor: float
+) -> PlungeDepth:
     """Reject the rays that neighbours bend and those of odd length, and rate what is left."""
     if pick.fan is None or not pick.depth > 0:
         return pick
@@ -291,7 +297,7 @@ def _judge(survey: Survey, pick: PlungeDepth, masses: PointMasses, floor: float)
 
 
 def _without_neighbours(
-    survey: Survey, pick: PlungeDepth, masses: PointMasses, fewest_rays: int
+    survey: PreparedTensor, pick: PlungeDepth, masses: PointMasses, fewest_rays: int
 ) -> float:
     """The depth measured again with the neighbours' fields removed, if enough rays are clean."""
     reach = 2 * pick.depth

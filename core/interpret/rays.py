@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..interpolation import sample
-from .conditioning import Survey
+from .conditioning import PreparedTensor
 from .picks import Axes
 
 AZIMUTHS = np.arange(0.0, 360.0, 10.0)
@@ -58,7 +58,7 @@ def plunge_of(axes: Axes) -> Array:
     return np.degrees(np.arcsin(np.minimum(axes.down, 1.0)))
 
 
-def cast(survey: Survey, plunge: Array, east: float, north: float) -> Fan:
+def cast(survey: PreparedTensor, plunge: Array, east: float, north: float) -> Fan:
     """Follow every ray over the ``plunge`` grid, and reject those that the data speak against."""
     step = min(survey.grid.spacing) / 2
     count = _STEPS_AT_ONCE

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..grid import Grid
 from ..runtime.progress import Progress
 from ..units import rounded
-from .conditioning import Survey, smooth
+from .conditioning import PreparedTensor, smooth
 from .picks import DEFAULT_SIGNIFICANCE, amplitude_floor, maxima, strong_cells
 
 _CROWD = 50
@@ -24,8 +24,8 @@ _FAITHFUL_SHARE = 0.1
 
 
 def without_regional(
-    survey: Survey, wavelength: float | None, progress: Progress
-) -> tuple[Survey, float]:
+    survey: PreparedTensor, wavelength: float | None, progress: Progress
+) -> tuple[PreparedTensor, float]:
     """The survey less wavelengths over ``wavelength`` metres, and that wavelength; 0 for none.
 
     By default only a survey crowded with small anomalies on a stronger, broad field is filtered.
@@ -62,7 +62,7 @@ def _blur(wavelength: float) -> float:
     return float(wavelength * np.sqrt(np.log(2) / 2) / np.pi)
 
 
-def _is_crowded(survey: Survey) -> bool:
+def _is_crowded(survey: PreparedTensor) -> bool:
     """Noise on a broad anomaly makes many peaks too, so the clutter must be more than noise."""
     if (
         survey.roughness < _CLUTTER_ABOVE_NOISE * survey.noise

@@ -18,7 +18,7 @@ from ..spectral.potential import derive_field, gravity_vector
 from ..tensor.components import TENSOR, to_matrices
 from ..units import EOTVOS, MGAL
 from .appraisal import BLUR, SHAPE_ERROR, WIDE, Appraisal, appraise_all, pick_significance
-from .conditioning import Survey, condition, smooth
+from .conditioning import PreparedTensor, condition, smooth
 from .picks import (
     DEFAULT_QUALITY,
     DEFAULT_SIGNIFICANCE,
@@ -52,7 +52,7 @@ _LEAST_ELONGATION = 0.1
 
 
 @dataclass(frozen=True)
-class Source:
+class LocatedBody:
     """A located body. Lengths are in metres, and the depth counts from the sensor."""
 
     east: float
@@ -83,8 +83,8 @@ class Source:
 
 
 @dataclass(frozen=True)
-class _Search:
-    survey: Survey
+class _WindowSearch:
+    survey: PreparedTensor
     #: The tensor, followed for Euler by gN, gE and gD.
     field: Array
     structural_index: float | None
@@ -126,7 +126,7 @@ def locate_sources(
     error: TensorError | None = None,
     drape: Surface | None = None,
     progress: Progress = SILENT,
-) -> list[Source]:
+) -> list[LocatedBody]:
     """The bodies under a tensor ``(6, rows, columns)`` in Eötvös, best first.
 
     ``source`` is ``"excess"`` or ``"deficit"``, and ``method`` is ``"eigenvectors"`` or
@@ -144,7 +144,7 @@ def locate_sources(
         tensor, grid, source, smoothing, Stage(progress, 0.0, 0.05), error=error, drape=drape
     )
     survey, regional = without_regional(survey, regional, Stage(progress, 0.05, 0.1))
-    search = _Search(
+    search = _WindowSearch(
         survey, survey.tensor, None, amplitude_floor(survey, least_amplitude), least_significance
     )
     searches = [search] * _PASSES
@@ -184,7 +184,7 @@ def locate_sources(
     return kept
 
 
-def _appraised(body: Source, result: Appraisal) -> Source:
+def _appraised(body: LocatedBody, result: Appraisal) -> LocatedBody:
     quality = body.quality
     if result.box and result.shape == WIDE:
         quality = max(quality, min(_WIDE_CREDIT * quality, _BEST_WIDE * (1 - result.box.misfit)))
@@ -201,7 +201,7 @@ def _appraised(body: Source, result: Appraisal) -> Source:
 
 
 def _gravity(
-    tensor: Array, survey: Survey, gravity: Array, regional: float, progress: Progress
+    tensor: Array, survey: PreparedTensor, gravity: Array, regional: float, progress: Progress
 ) -> Array:
     """gN, gE and gD, filtered as the tensor was."""
     grid = survey.grid
@@ -215,13 +215,13 @@ def _gravity(
     return smooth(vector, grid, survey.smoothing, Stage(progress, 0.9, 1.0))
 
 
-def _first_solutions(search: _Search, progress: Progress) -> list[Source]:
+def _first_solutions(search: _WindowSearch, progress: Progress) -> list[LocatedBody]:
     dd = search.field[5]
     rows, columns = maxima(
         dd, strong_cells(search.survey, dd, search.floor, search.least_significance)
     )
     places = np.column_stack(search.survey.grid.position(rows, columns))
-    found: list[Source | None] = []
+    found: list[LocatedBody | None] = []
 
     def reach(index: int) -> float:
         progress.update(len(found) / len(places))
@@ -233,7 +233,7 @@ def _first_solutions(search: _Search, progress: Progress) -> list[Source]:
     return _distinct([body for body in found if body is not None])
 
 
-def _grow(search: _Search, east: float, north: float) -> Source | None:
+def _grow(search: _WindowSearch, east: float, north: float) -> LocatedBody | None:
     """Widen a window until it is as wide as its solution is deep, then centre it on that."""
     grid = search.survey.grid
     radii = max(grid.spacing) * _GROWTH ** np.arange(1, _WINDOWS_AT_ONCE + 1)
@@ -251,7 +251,7 @@ def _grow(search: _Search, east: float, north: float) -> Source | None:
     return None
 
 
-def _refine(search: _Search, body: Source, masses: PointMasses) -> Source | None:
+def _refine(search: _WindowSearch, body: LocatedBody, masses: PointMasses) -> LocatedBody | None:
     """The best of several windows, with the neighbours' fields taken out if that fits better."""
     radii = max(body.depth, 1.5 * search.survey.grid.cell_size) * _RADII
     field, *places = search.windows(body.east, body.north, radii)
@@ -273,14 +273,14 @@ def _refine(search: _Search, body: Source, masses: PointMasses) -> Source | None
 
 
 def _describe(
-    search: _Search,
+    search: _WindowSearch,
     centre: tuple[float, float],
     found: Solutions,
     best: int,
     tensor: Array,
     radius: float,
     scatter: float,
-) -> Source | None:
+) -> LocatedBody | None:
     """Rate the solution of window ``best``, whose stations read ``tensor``."""
     to_north, to_east, depth = found.position[best].tolist()
     axes = Axes.of(tensor)
@@ -307,7 +307,7 @@ def _describe(
         ramp(axes.down[above], 0.5, 0.9),
         ramp(depth, 0.0, 2 * max(survey.grid.cell_size, survey.smoothing)),
     )
-    return Source(
+    return LocatedBody(
         east=east,
         north=north,
         depth=depth,
@@ -323,11 +323,11 @@ def _describe(
     )
 
 
-def _as_masses(bodies: list[Source], sign: float) -> list[tuple[float, ...]]:
+def _as_masses(bodies: list[LocatedBody], sign: float) -> list[tuple[float, ...]]:
     return [(b.east, b.north, b.depth, sign * b.mass) for b in bodies if b.quality > 0.15]
 
 
-def _distinct(bodies: list[Source]) -> list[Source]:
+def _distinct(bodies: list[LocatedBody]) -> list[LocatedBody]:
     """Best first, without those that lie within a depth of a better one."""
     places = np.array([(body.east, body.north, body.depth) for body in bodies])
     merit = np.array([body.quality for body in bodies])

@@ -31,7 +31,7 @@ _COMPACT, _LONG = 0.55, 0.85
 _ROUND = 0.3
 _LINE_LIKE = 1.3
 # Holds a long body's solution under the window, since nothing else fixes it along strike.
-_PULL_TO_CENTRE = 0.03
+_DAMPING_ALONG_STRIKE = 0.03
 
 
 @dataclass(frozen=True)
@@ -116,12 +116,12 @@ def _robust_fit(design: Array, target: Array, usable: Array, along: Array) -> tu
     """Least squares with three equations a station, playing down the stations that fit worst."""
     count, unknowns = len(design), design.shape[-1]
     design, target = design.reshape(count, -1, unknowns), target.reshape(count, -1, 1)
-    pull = np.tile(1e-9 * np.eye(unknowns), (count, 1, 1))
-    pull[:, :3, :3] += _PULL_TO_CENTRE * _STATIONS * along
+    damping = np.tile(1e-9 * np.eye(unknowns), (count, 1, 1))
+    damping[:, :3, :3] += _DAMPING_ALONG_STRIKE * _STATIONS * along
     weights = usable.astype(float)
     for _ in range(_REWEIGHTINGS + 1):
         weighted = (design * np.repeat(weights, 3, axis=1)[..., None]).swapaxes(1, 2)
-        solution = np.linalg.solve(weighted @ design + pull, weighted @ target)
+        solution = np.linalg.solve(weighted @ design + damping, weighted @ target)
         squares = ((design @ solution - target) ** 2).reshape(count, -1, 3).sum(axis=2)
         typical = (weights * squares).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
         weights = usable / (1 + squares / (2 * typical[:, None] + 1e-30))

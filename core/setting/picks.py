@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..interpret.plunge_depth import PlungeDepth
-from ..interpret.sources import Source
+from ..interpret.sources import LocatedBody
 from .heights import Heights
 from .request import Request
 
@@ -39,7 +39,7 @@ def plunge_row(number: int, pick: PlungeDepth, heights: Heights) -> list:
     return [number, *depths, *own, sensor - pick.depth, pick.significance, pick.shape or None]
 
 
-def source_row(body: Source, heights: Heights) -> list:
+def source_row(body: LocatedBody, heights: Heights) -> list:
     sensor, height = heights.at(body.east, body.north)
     return [
         *(body.depth - height, body.depth_error, body.strike, body.ratio, body.quality),

@@ -15,7 +15,7 @@ from ..looks import Look
 
 @dataclass(frozen=True)
 class Attribute:
-    """One single-band result. ``function`` takes a ``Cells`` or a ``Surface``."""
+    """One single-band result. ``function`` takes a ``Cells`` or an ``Equipotential``."""
 
     key: str
     label: str

@@ -16,7 +16,7 @@ REFERENCES = ("normal", "gD", "equipotential")
 WEAK_GRAVITY_SHARE = 1e-3
 
 
-class Surface:
+class Equipotential:
     """The curvatures at a block of cells, in 1/m; each is computed once.
 
     ``gravity`` holds gD in mGal as its last row, after gN and gE for the equipotential reference.

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..runtime.blocks import for_each_span, spans
 from ..runtime.progress import SILENT, Progress
 from .attributes import CURVATURES, INVARIANTS, TIDAL, Attribute
-from .curvature import REFERENCES, WEAK_GRAVITY_SHARE, Surface
+from .curvature import REFERENCES, WEAK_GRAVITY_SHARE, Equipotential
 from .eigen import Cells
 
 # Smaller blocks spend their time passing the interpreter lock around; larger ones miss the cache.
@@ -28,8 +28,8 @@ def fill(
 ) -> None:
     """Write each attribute into its row of ``results``, on this thread.
 
-    ``model`` makes a ``Cells`` or a ``Surface`` from a block of ``inputs``. All arrays have cells
-    along their second axis.
+    ``model`` makes a ``Cells`` or an ``Equipotential`` from a block of ``inputs``. All arrays have
+    cells along their second axis.
     """
     np.empty(_KEEP_FREED_BYTES, np.uint8)
     with np.errstate(all="ignore"):
@@ -127,7 +127,7 @@ def curvatures(
             attributes = [a for a in attributes if a.key != "LENGTH_SCALE"]
         if needs_gravity(attributes, reference):
             raise InputError("This reference or attribute needs gravity. Pass it in mGal.")
-        return evaluate(attributes, Surface, tensor, progress=progress)
+        return evaluate(attributes, Equipotential, tensor, progress=progress)
     shape = np.shape(tensor)[1:]
     gravity = np.asarray(gravity, dtype=float)
     if gravity.shape == shape and reference != "equipotential":
@@ -138,7 +138,7 @@ def curvatures(
             f"equipotential reference needs, gN, gE and gD with shape {(3, *shape)}."
         )
     weakest = WEAK_GRAVITY_SHARE * np.fmax.reduce(np.abs(gravity[-1]), axis=None, initial=0.0)
-    model = partial(Surface, reference=reference, weakest=weakest)
+    model = partial(Equipotential, reference=reference, weakest=weakest)
     return evaluate(attributes, model, tensor, gravity, progress=progress)
 
 

@@ -14,7 +14,7 @@ from ...core.setting.request import mgal_per_unit
 from ...core.spectral.gravity_unit import WINDOW_SIDE, resolve_gravity_unit
 from ...core.spectral.potential import gravity_vector
 from ...core.tensor.attributes import CURVATURES, Attribute
-from ...core.tensor.curvature import WEAK_GRAVITY_SHARE, Surface
+from ...core.tensor.curvature import WEAK_GRAVITY_SHARE, Equipotential
 from ...core.tensor.evaluate import needs_gravity
 from ..algorithm import Algorithm
 from ..files.raster_reader import Window, windows
@@ -89,13 +89,15 @@ def add_reference(form: Form, *, advanced: bool = False) -> None:
 
 def surface_model(
     job: Job, tensor: TensorRaster, attributes: Sequence[Attribute], progress: Progress
-) -> tuple[Callable[..., Surface], Callable[[Window], Array] | None]:
-    """What makes a block's ``Surface``, and a reader of the gravity that it needs, if any."""
+) -> tuple[Callable[..., Equipotential], Callable[[Window], Array] | None]:
+    """What makes a block's ``Equipotential``, and a reader of the gravity that it needs, if any."""
     reference = job.choice("REFERENCE")
     gravity, strongest = None, 0.0
     if needs_gravity(attributes, reference):
         gravity, strongest = _gravity(job, tensor, reference, progress)
-    return partial(Surface, reference=reference, weakest=WEAK_GRAVITY_SHARE * strongest), gravity
+    return partial(
+        Equipotential, reference=reference, weakest=WEAK_GRAVITY_SHARE * strongest
+    ), gravity
 
 
 def _gravity(

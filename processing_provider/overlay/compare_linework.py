@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...core.interpret.linework import (
     SEARCH_CELLS,
     STRIKE_TOLERANCE,
-    Comparison,
-    Verdict,
+    FeatureSupport,
+    LineworkSupport,
     compare_linework,
     search_distance,
 )
@@ -30,7 +30,7 @@ from ..job import Job
 from ..parameters import add_tensor
 from .tracing import EDGE_FIELDS_TIP, add_tracing, trace, write_edges
 
-_FIELDS: dict[str, type] = {field.name: float for field in fields(Verdict)}
+_FIELDS: dict[str, type] = {field.name: float for field in fields(FeatureSupport)}
 _WELL, _PARTLY = 0.6, 0.3
 
 
@@ -131,7 +131,7 @@ class CompareLinework(Algorithm):
         write_edges(job, "UNMAPPED", comparison.unmapped, raster, "Unmapped edges", "#7b1fa2")
 
 
-def _review(job: Job, features: Features, comparison: Comparison, distance: float) -> None:
+def _review(job: Job, features: Features, comparison: LineworkSupport, distance: float) -> None:
     support = [verdict.support for verdict in comparison.verdicts if verdict.coverage > 0]
     if not support:
         raise InputError(
