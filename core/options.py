@@ -16,6 +16,7 @@ import numpy as np
 from .errors import InputError
 from .naming import option
 from .runtime.progress import Progress
+from .units import parse_unit
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ def check_number(
     found = np.asarray(value)
     if found.ndim or found.dtype.kind not in "iuf" or not np.isfinite(found):
         raise InputError(f"{option(name)} is {shown(value)}. Give one finite number.")
+    stated = str(getattr(value, "attrs", {}).get("units", ""))
+    ours, size = parse_unit(stated)
+    if ours and size != 1:
+        raise InputError(f"{option(name)} is in {stated}. Give a plain number in {ours}.")
     if not least <= found <= most:
         allowed = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
         raise InputError(f"{option(name)} is {found:g}, and must be {allowed}.")

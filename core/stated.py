@@ -22,7 +22,7 @@ from .units import parse_unit, unit_name
 
 #: What netCDF leaves in cells that were never written. Its fill for floats is a dummy anyway.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1}
-_NO_UNIT = ("", "-", "?", "n/a", "na", "none", "unknown", "undefined", "unspecified")
+_NO_UNIT = ("-", "?", "n/a", "na", "none", "unknown", "undefined", "unspecified")
 _CHOICES = {"E": "unit", "mGal": "gravity_unit"}
 
 
@@ -47,7 +47,10 @@ class Stated:
         attrs, encoding = getattr(values, "attrs", {}), getattr(values, "encoding", {})
         if not attrs and not encoding:
             return _NOTHING
-        return cls.by_cf(attrs, values.dtype, subject, encoding)
+        if isinstance(attrs.get("units"), Mapping):
+            # pandas hands a table's attributes to each of its columns.
+            attrs = {**attrs, "units": attrs["units"].get(getattr(values, "name", None))}
+        return cls.by_cf(attrs, getattr(values, "dtype", None), subject, encoding)
 
     @classmethod
     def by_cf(
@@ -92,8 +95,9 @@ class Stated:
             # Half a step keeps the limits themselves, however unpacking has rounded them.
             low, high = low - 0.5, high + 0.5
         low, high = sorted(end * old_scale + old_offset for end in (low, high))
+        unit = str(attrs.get("units") or attrs.get("unit") or attrs.get("Units") or "").strip()
         return cls(
-            str(attrs.get("units") or attrs.get("unit") or attrs.get("Units") or ""),
+            "" if unit.lower() in _NO_UNIT else unit,
             tuple(fill for fill in fills if not math.isnan(fill)),
             (low, high),
             scale or 1.0,
@@ -129,11 +133,11 @@ class Stated:
 
         ``chosen`` is the size of a unit that the user chose. It replaces the stated one.
         """
-        said = self.unit.strip()
-        kind, size = (unit, 1.0) if said.lower() in _NO_UNIT else parse_unit(said)
+        said = self.unit
+        kind, size = parse_unit(said) if said else (unit, 1.0)
         unit = unit or kind
         if chosen is not None:
-            if said.lower() not in _NO_UNIT and (kind, size) != (unit, chosen):
+            if said and (kind, size) != (unit, chosen):
                 progress.warn(
                     f"{subject} states the unit “{said}”, but {option(_CHOICES[unit])} is "
                     f"{unit_name(chosen, unit)}, which is used. If the file is right, leave that "

@@ -14,10 +14,14 @@ from ..formats.channels import guess_gravity
 from ..formats.dummies import without_dummies
 from ..formats.heights import sensor_elevations, surface_of
 from ..formats.names import component_of
+from ..formats.stated_crs import StatedCrs
+from ..formats.zero_fill import fill_step
 from ..runtime.progress import Progress
 from ..stated import Stated, as_numbers
-from ..units import KILOGRAMS, metres_in
+from ..units import FOOT, KILOGRAMS, metres_in, unit_name
 
+# A typical shore is lower than this, in metres; the edge of a clipped DEM seldom is.
+_HIGHEST_SHORE = 50.0
 _UNIT_IN_A_NAME = re.compile(
     r"(?i)(?:[(\[]([^()\[\]]+)[)\]]|[\W_]((?:us_?)?f(?:ee)?t(?:_?us)?|km))$"
 )
@@ -60,15 +64,60 @@ def read_column(
 ) -> Array:
     """A new float64 array of one column, as ``read_values`` reads it.
 
-    With no ``unit``, the column's ``name`` tells what it holds, if it can. The name may also state
-    a length's unit, as ``Altitude_ft`` and ``Z (km)`` do.
+    With no ``unit``, the column's ``name`` tells what it holds, if it can.
     """
-    subject, unit = f"“{name}”", unit or _unit_for(name)
-    stated = stated or Stated.of(values, subject)
+    unit, stated = unit or _unit_for(name), stated or column_stated(values, name)
+    return read_values(values, f"“{name}”", progress, unit, stated, unbounded=unbounded).astype(
+        float
+    )
+
+
+def column_stated(values: Any, name: str) -> Stated:
+    """A column's name may state a length's unit too, as ``Altitude_ft`` and ``Z (km)`` do."""
+    stated = Stated.of(values, f"“{name}”")
     named = _UNIT_IN_A_NAME.search(name.strip())
-    if named and not stated.unit and metres_in(named[1] or named[2]) and unit in ("", "m"):
-        stated = replace(stated, unit=named[1] or named[2])
-    return read_values(values, subject, progress, unit, stated, unbounded=unbounded).astype(float)
+    if (
+        named
+        and not stated.unit
+        and metres_in(named[1] or named[2])
+        and _unit_for(name) in ("", "m")
+    ):
+        return replace(stated, unit=named[1] or named[2])
+    return stated
+
+
+def as_heights(stated: Stated, crs: StatedCrs | None, subject: str, progress: Progress) -> Stated:
+    """What is stated of a surface's elevations: by themselves, or else by their CRS."""
+    vertical = crs.vertical_metres if crs else 0.0
+    if vertical:
+        positive = stated.positive or ("down" if vertical < 0 else "")
+        return replace(stated, unit=stated.unit or unit_name(abs(vertical)), positive=positive)
+    if crs and not stated.unit and abs(crs.metres / FOOT - 1) < 1e-3:
+        progress.warn(
+            f"{subject} has coordinates in feet, and states no unit for its elevations. They are "
+            "taken as metres. If they are feet, the relief is 3.28 times too high: multiply them "
+            "by 0.3048 first."
+        )
+    return stated
+
+
+def check_shore(elevations: Array, subject: str, progress: Progress) -> None:
+    """Zeros may be the sea, so they are kept, but a cliff all along them is warned of."""
+    if (step := fill_step(elevations[None])) > _HIGHEST_SHORE:
+        progress.warn(
+            f"{subject} drops by about {step:.0f} m to an area of exact zeros, which is taken "
+            "as sea level. If a clip or a warp left it, set 0 as its nodata value."
+        )
+
+
+def has_zero_fill(readings: Array, subject: str, progress: Progress) -> bool:
+    """Whether gradients or gravity ``(bands, rows, columns)`` have zeros in place of nodata."""
+    if step := fill_step(readings):
+        progress.warn(
+            f"{subject} drops by about {step:.3g} to an area of exact zeros, as a clip or a warp "
+            "with no nodata value leaves. They are read as nodata."
+        )
+    return bool(step)
 
 
 def _unit_for(name: str) -> str:

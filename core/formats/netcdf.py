@@ -14,17 +14,23 @@ from ..arrays import Array
 from ..errors import InputError
 from ..naming import tool
 from ..runtime.machine import describe_bytes
+from ..stated import direction_of
+from .stated_crs import StatedCrs
 from .stored_grid import truncated
 
 _CLASSIC, _HDF5 = (b"CDF\1", b"CDF\2", b"CDF\5"), b"\x89HDF\r\n\x1a\n"
 #: Words for each axis, among a coordinate's name and its CF attributes.
 _AXIS_WORDS = {
-    "X": "x east easting eastings lon long longitude",
-    "Y": "y north northing northings lat latitude",
+    "X": "x xc east easting eastings lon long longitude",
+    "Y": "y yc north northing northings lat latitude",
     "Z": "z depth height elevation altitude upward level",
 }
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _EVEN_CELLS = 0.01
+#: The usual names of the variable that holds the CRS.
+MAPPINGS = ("crs", "spatial_ref", "grid_mapping")
+_CRS_KEYS = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "epsg", "EPSG", "crs", "srid")
+_CODE = re.compile(r"(?i)(?:(?:\+init=|urn:ogc:def:crs:)?EPSG:+)?([1-9][0-9]{3,5})")
 
 
 def is_netcdf(start: bytes) -> bool:
@@ -33,6 +39,8 @@ def is_netcdf(start: bytes) -> bool:
 
 def axis_of(name: str, attributes: Mapping[str, str]) -> str:
     """``X``, ``Y`` or ``Z`` for a coordinate variable; empty if nothing tells."""
+    if direction_of({"positive": attributes.get("positive", "")}):
+        return "Z"
     # In this order since surveyors' x may be north, and GMT marks its columns X regardless.
     said = (attributes.get(key, "") for key in ("standard_name", "units", "long_name", "axis"))
     for text in (*said, name):
@@ -41,6 +49,19 @@ def axis_of(name: str, attributes: Mapping[str, str]) -> str:
         if len(found) == 1:
             return found[0]
     return ""
+
+
+def crs_in(attributes: Mapping[str, str], source: str) -> StatedCrs | None:
+    """The CRS that the attributes of a grid mapping, a variable or a file give."""
+    for text in (attributes.get(key, "").strip() for key in _CRS_KEYS):
+        if "[" in text:
+            return StatedCrs(source, wkt=text)
+        if code := _CODE.fullmatch(text):
+            return StatedCrs(source, int(code[1]))
+        # Plain words and numbers only, since PROJ would open any file that a string names.
+        if re.fullmatch(r"\+proj=\w+( +\+(?!init|file|\w*grids)\w+(=[-+\w.,]+)?)*", text):
+            return StatedCrs(source, proj=text)
+    return None
 
 
 def is_in_degrees(name: str, unit: str) -> bool:

@@ -15,6 +15,7 @@ from .cells import to_number
 from .text import beside
 
 _SIDECAR_BYTES = 1 << 22
+_VERTICAL, _UNIT_SIZE = r"VERT_?CR?S\s*\[", r'UNIT\s*\[\s*"[^"]*"\s*,\s*([^,\]\s]+)'
 #: PROJ's name of each projection method, and its parameters in the order of GXF and ASEG-GDF2.
 _METHODS = {
     "transverse mercator": ("tmerc", "lat_0 lon_0 k x_0 y_0"),
@@ -59,11 +60,24 @@ class StatedCrs:
     @property
     def metres(self) -> float:
         """In a unit of the coordinates, as far as the words tell without PROJ."""
-        sizes = re.findall(r'UNIT\s*\[\s*"[^"]*"\s*,\s*([^,\]\s]+)', self.wkt)
-        projected = re.search(r"PROJ(CS|CRS)", self.wkt) and sizes
-        named = re.search(r"\((ft\w*)\)$|(?im:^Units\s+(\w+))", self.name or self.wkt)
+        plan = re.split(f"{_VERTICAL}|TARGETCRS", self.wkt)[0]
+        sizes = re.findall(_UNIT_SIZE, plan)
+        projected = re.search(r"PROJ(CS|CRS)|LOCAL_CS|ENGCRS", plan) and sizes
+        words = self.name or self.wkt or self.proj
+        named = re.search(r"\((ft\w*)\)$|(?im:(?:^Units\s+|\+units=)([\w-]+))", words)
         from_name = metres_in(named[1] or named[2]) if named else 0.0
         return self.unit or (positive(sizes[-1]) if projected else from_name) or 1.0
+
+    @property
+    def in_degrees(self) -> bool:
+        return bool(re.search(r"GEO[GD]CR?S", self.wkt)) and not re.search("PROJCR?S", self.wkt)
+
+    @property
+    def vertical_metres(self) -> float:
+        """In a unit of a compound CRS's heights, and negative for depths; or else 0."""
+        vertical = "".join(re.split(_VERTICAL, self.wkt)[1:2]).partition("TARGETCRS")[0]
+        size = positive("".join(re.findall(_UNIT_SIZE, vertical)[:1]))
+        return -size if re.search(r'(?i)",\s*down\b|"Direction",\s*-1', vertical) else size
 
 
 def positive(text: str) -> float:

@@ -15,6 +15,7 @@ from ..kriging.covariance.model import MODELS
 from ..kriging.posterior import METHODS
 from ..options import check_choice, check_number, shown
 from ..runtime.progress import Progress
+from ..stated import as_stated
 from ..survey.trend import TRENDS
 from ..tensor.attributes import TIDAL
 from ..tensor.frames import FRAMES
@@ -103,23 +104,10 @@ def check_type(name: str, value: Any, kind: type) -> None:
         raise InputError(f"`{name}` is {shown(value)}. Give a {kind.__name__}.")
 
 
-def as_numbers(name: str, values: Any) -> Any:
-    """An array in its own precision, with NaN for masked values."""
-    try:
-        array = np.asanyarray(values)
-        if array.dtype.kind not in "fiub" or np.ma.is_masked(array):
-            if array.dtype.kind in "cmM":
-                raise TypeError
-            array = np.ma.filled(array.astype(float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"`{name}` is {shown(values)}. Give numbers of one shape.") from None
-    return np.asarray(array)
-
-
 def as_bounds(extent: Any) -> Bounds | None:
     if extent is None:
         return None
-    sides = as_numbers("extent", extent).astype(float)
+    sides = as_stated(extent, "`extent`", "m").astype(float)
     if sides.shape != (4,) or not (np.isfinite(sides).all() and (sides[:2] < sides[2:]).all()):
         raise InputError(
             f"`extent` is {shown(extent)}. Give west, south, east and north, in that order."

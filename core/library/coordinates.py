@@ -1,4 +1,4 @@
-"""From xarray's coordinates to a grid."""
+"""From xarray's coordinates to a grid, and back."""
 
 from __future__ import annotations
 
@@ -10,8 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.netcdf import axis_of, even_step, is_in_degrees
+from ..formats.stated_crs import StatedCrs
 from ..grid import Grid
-from .quantities import scale_to_ours
+from ..runtime.libraries import require
+from ..stated import Stated, as_stated
+from ..units import metres_in
+from .crs import crs_of, grid_mapping, map_unit, mapping_of
 
 _EVEN_CELLS = 0.01
 # No survey is this few metres across, and few are more degrees.
@@ -63,11 +67,12 @@ def grid_of(array: Any, subject: str) -> Grid:
         raise InputError(
             f"{subject} has no coordinates of a map. Name them easting and northing, or x and y."
         )
-    degrees = _in_degrees(axes["X"])
+    crs = crs_of(array)
+    degrees = _in_degrees(axes["X"]) or bool(crs and crs.in_degrees and not _unit(axes["X"]))
     east, north = (
         _positions(axes[axis], array, plan, subject)
-        * (1.0 if degrees else scale_to_ours(name, axes[axis].attrs.get("units")))
-        for axis, name in (("X", "easting"), ("Y", "northing"))
+        * (1.0 if degrees else _metres(axes[axis], crs, subject))
+        for axis in "XY"
     )
     check_projected(east, north, subject, degrees=degrees)
     rows, columns = east.shape
@@ -83,6 +88,34 @@ def grid_of(array: Any, subject: str) -> Grid:
     return grid
 
 
+def placed(dataset: Any, grid: Grid | None = None) -> Any:
+    """A result with CF's marks on its axes and its CRS, by which GDAL places a netCDF file.
+
+    A rotated ``grid`` needs a geotransform besides.
+    """
+    axes = axes_of(dataset)
+    if not plan_dimensions(dataset) or not {"X", "Y"} <= set(axes) or _in_degrees(axes["X"]):
+        return dataset
+    dataset = dataset.copy()
+    for axis in "XY":
+        marks = {"standard_name": f"projection_{axis.lower()}_coordinate"}
+        marks.update({"axis": axis} if axes[axis].name in dataset.dims else {})
+        dataset[axes[axis].name].attrs.update(marks)
+    name = mapping_of(dataset)
+    if not name:
+        stated = crs_of(dataset)
+        marks = grid_mapping(stated, metres_in(_unit(axes["X"])) == 1) if stated else {}
+        if grid is not None:
+            marks["GeoTransform"] = " ".join(repr(float(grid.unit * t)) for t in grid.transform)
+        if not marks:
+            return dataset
+        name = "spatial_ref"
+        dataset = dataset.assign_coords({name: ((), 0, marks)})
+    for variable in dataset.data_vars.values():
+        variable.attrs["grid_mapping"] = name
+    return dataset
+
+
 def same_cells(first: Grid, second: Grid) -> bool:
     """Whether two grids have the same cells, in whichever order."""
     apart = np.abs(np.subtract(first.bounds, second.bounds)).max()
@@ -92,12 +125,25 @@ def same_cells(first: Grid, second: Grid) -> bool:
 
 def _positions(coordinate: Any, array: Any, plan: tuple[Any, ...], subject: str) -> Array:
     """At every cell. A row of them is evened out, since single precision rounds a northing."""
-    variable = coordinate.variable.astype(float)
+    name = f"{coordinate.name} of {subject}"
+    values = as_stated(coordinate, name, None)
     if coordinate.ndim == 1:
-        first, step = even_step(coordinate.values, f"{coordinate.name} of {subject}")
-        variable = variable.copy(data=first + step * np.arange(coordinate.size))
+        first, step = even_step(values, name)
+        values = first + step * np.arange(coordinate.size)
+    variable = require("xarray").Variable(coordinate.dims, values.astype(float))
     return variable.set_dims({dim: array.sizes[dim] for dim in plan}).transpose(*plan).values
 
 
+def _metres(coordinate: Any, crs: StatedCrs | None, subject: str) -> float:
+    """In a coordinate's own unit, as CF allows kilometres on any projection, or in the CRS's."""
+    name = f"{coordinate.name} of {subject}"
+    stated = Stated.of(coordinate, name)
+    return stated.factor("m", name) if stated.unit else map_unit(crs, subject)
+
+
+def _unit(coordinate: Any) -> str:
+    return str(coordinate.attrs.get("units", ""))
+
+
 def _in_degrees(coordinate: Any) -> bool:
-    return is_in_degrees(str(coordinate.name), str(coordinate.attrs.get("units", "")))
+    return is_in_degrees(str(coordinate.name), _unit(coordinate))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..formats.dummies import without_dummies
 from ..forward import terrain
 from ..grid import Grid
 from ..kernels import point
@@ -20,8 +21,10 @@ from ..mesh.mesh import Mesh
 from ..operator import level
 from ..options import check_choice, check_number
 from ..runtime.progress import Progress
+from ..stated import as_stated
 from ..tensor.components import FIELD, OBSERVABLE
-from .arguments import as_numbers, check_type
+from ..units import KILOGRAMS
+from .arguments import check_type
 from .coordinates import is_xarray
 from .gridded import Gridded, check_grid
 from .labels import model_of, named_arrays, stations_at, surface_of
@@ -56,7 +59,7 @@ def point_field(east: Any, north: Any, elevation: Any, position: Sequence[Any], 
     stations = stations_at(east, north, elevation)
     place = _parts("position", position, ["east", "north", "elevation"])
     east, north, elevation = stations.arrays.values()
-    field = point.point_field(east, north, elevation, place, as_numbers("mass", mass))
+    field = point.point_field(east, north, elevation, place, as_stated(mass, "`mass`", "kg"))
     return stations.stacked(field, FIELD)
 
 
@@ -96,7 +99,9 @@ def prism_field(east: Any, north: Any, elevation: Any, prism: Sequence[Any], den
                 "and top, with elevations positive up and not depths."
             )
     east, north, elevation = stations.arrays.values()
-    field = prisms.prism_field(east, north, elevation, sides, as_numbers("density", density))
+    field = prisms.prism_field(
+        east, north, elevation, sides, as_stated(density, "`density`", KILOGRAMS)
+    )
     return stations.stacked(field, FIELD)
 
 
@@ -265,12 +270,14 @@ def check_mesh(mesh: Any) -> None:
     check_type("mesh", mesh, Mesh)
     check_grid(mesh.grid)
     check_number("top", mesh.top)
+    if mesh.ground is not None and without_dummies(mesh.ground.values)[1]:
+        raise InputError("The ground of `mesh` holds dummies such as −99999. Set them to NaN.")
 
 
 def _parts(name: str, values: Any, names: Sequence[str]) -> list[Array]:
     if not np.iterable(values) or len(values) != len(names):
         raise InputError(f"`{name}` needs {len(names)} values in metres: {', '.join(names)}.")
-    parts = [as_numbers(name, value) for value in values]
+    parts = [as_stated(value, f"`{name}`", "m") for value in values]
     if not all(np.isfinite(part).all() for part in parts):
         raise InputError(f"`{name}` is not finite. For an endless body, give a very large one.")
     return parts

@@ -13,8 +13,10 @@ from ..errors import InputError
 from ..grid import Grid
 from ..mesh.mesh import Mesh
 from ..runtime.libraries import require
-from .arguments import as_numbers, check_type
-from .quantities import SURFACES, described
+from ..stated import as_numbers, as_stated
+from .arguments import check_type
+from .coordinates import placed
+from .quantities import SURFACES, described, unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +58,10 @@ class Gridded(Mapping[str, Array]):
 
     def __post_init__(self) -> None:
         check_grid(self.grid)
-        arrays = {name: as_numbers(name, values) for name, values in self.arrays.items()}
+        arrays = {
+            name: as_stated(values, f"`{name}`", unit_of(name))
+            for name, values in self.arrays.items()
+        }
         shapes = [self.grid.shape, *([self.mesh.shape] if self.mesh else [])]
         for name, values in arrays.items():
             if values.shape not in shapes:
@@ -85,7 +90,7 @@ class Gridded(Mapping[str, Array]):
         xarray.Dataset
             On ``northing`` and ``easting`` in metres, both rising as in Verde and Harmonica, and
             for a model on ``elevation`` from the top down. A rotated grid is on ``row`` and
-            ``column``, with two-dimensional coordinates.
+            ``column``, with two-dimensional coordinates. As netCDF it opens in place in QGIS.
 
         Examples
         --------
@@ -111,18 +116,19 @@ class Gridded(Mapping[str, Array]):
                 {name: variables.pop(name) for name in SURFACES if name in variables}
             )
         dataset = require("xarray").Dataset(variables, coordinates, dict(self.attrs))
-        return dataset.sortby(list(plan)) if upright else dataset
+        return placed(dataset.sortby(list(plan))) if upright else placed(dataset, self.grid)
 
 
 def layer_coordinates(mesh: Mesh) -> dict[str, Any]:
     """For xarray: the elevation of each layer's middle, and its thickness."""
     layers = {"elevation": mesh.top - mesh.centre_depths, "thickness": np.diff(mesh.edge_depths)}
-    return {name: ("elevation", values, described(name)) for name, values in layers.items()}
+    marks = {"elevation": {"axis": "Z", "positive": "up"}, "thickness": {}}
+    return {k: ("elevation", v, {**described(k), **marks[k]}) for k, v in layers.items()}
 
 
 def check_grid(grid: Any) -> None:
     check_type("grid", grid, Grid)
-    transform = as_numbers("transform", grid.transform)
+    transform = as_numbers(grid.transform, "`transform`")
     usable = transform.shape == (6,) and np.isfinite(transform).all() and 0 < grid.unit < np.inf
     if not (usable and min(grid.shape) >= 1 and grid.cell_size > 0):
         raise InputError(

@@ -7,11 +7,13 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from ..errors import GgtWarning
 from ..naming import Labels, labelled_by
 from ..runtime.progress import Progress
 
+_CURRENT: ContextVar[Progress | None] = ContextVar("messages", default=None)
 _LOG = logging.getLogger("ggt")
 _CORE = __name__.partition(".library")[0]
 # What stands for an option or a tool that is no argument or function of that name.
@@ -59,9 +61,18 @@ class _Messages:
 def reporting(own: Progress | None) -> Iterator[Progress]:
     """The progress of one public call."""
     messages = _Messages(own)
-    with labelled_by(_Labels()):
-        yield messages
+    token = _CURRENT.set(messages)
+    try:
+        with labelled_by(_Labels()):
+            yield messages
+    finally:
+        _CURRENT.reset(token)
     messages.update(1.0)
+
+
+def current() -> Progress:
+    """Where the messages of the running call go, for the readers of its arguments."""
+    return _CURRENT.get() or _Messages(None)
 
 
 def _caller_level() -> int:

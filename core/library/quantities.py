@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..stated import Stated
 from ..tensor.attributes import CURVATURES, INVARIANTS, TIDAL
 from ..tensor.components import OBSERVABLE
+from ..units import parse_unit
 
 #: The elevations that travel with a survey. In xarray they are coordinates.
 SURFACES = ("drape", "ground")
@@ -30,6 +31,11 @@ _QUANTITIES = {
 def described(name: str) -> dict[str, str]:
     """The attributes by which xarray labels a plot; none for a name that is not ours."""
     return dict(zip(("long_name", "units"), _QUANTITIES.get(name, ())))
+
+
+def unit_of(name: str) -> str | None:
+    """The unit to which the quantity ``name`` is converted; ``None`` if it is left as it is."""
+    return parse_unit(described(name).get("units", ""))[0] or None
 
 
 def scale_to_ours(name: str, unit: object) -> float:

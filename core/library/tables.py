@@ -13,16 +13,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.text_numbers import TextNumbers, holds_numbers
-from ..data.values import read_column
+from ..data.values import column_stated, read_column
 from ..errors import InputError
 from ..formats import channels
 from ..formats.coordinates import choose_pair
 from ..formats.table import Table
 from ..runtime.progress import Progress
 from ..setting.request import Request
-from ..stated import Stated
 from ..survey.survey import Survey
 from .coordinates import check_projected, is_xarray
+from .crs import crs_of, map_unit
 from .gridded import Gridded
 
 POSITION = ("easting", "northing")
@@ -39,6 +39,7 @@ class Rows:
     north: Array
     #: The columns as they were given, with what they state of themselves.
     given: Mapping[str, Any]
+    crs: str = ""
 
     @cached_property
     def numeric(self) -> list[str]:
@@ -57,7 +58,7 @@ class Rows:
         if name not in self.numeric:
             listed = ", ".join(self.numeric[:40])
             raise InputError(f"{self.name} has no numeric column “{name}”. Choose from: {listed}.")
-        values, stated = self.given[name], Stated.of(self.given[name], f"“{name}”")
+        values, stated = self.given[name], column_stated(self.given[name], name)
         if self.columns[name].dtype == object:
             values = TextNumbers(self.name).read({name: _texts(self.columns[name])})[name]
         return np.atleast_1d(read_column(values, name, progress, unit, stated, unbounded=unbounded))
@@ -111,11 +112,16 @@ def rows_of(name: str, table: Any, progress: Progress) -> Rows:
             "Call its columns easting and northing."
         ) from None
     rows = Rows(subject, columns, np.empty(0), np.empty(0), given)
-    east, north = (
-        rows.numbers(names[index], progress, "m", unbounded=True) for index in (pair.x, pair.y)
-    )
-    check_projected(east, north, subject, degrees=pair.degrees)
-    return replace(rows, east=east, north=north)
+    crs, places = crs_of(table), []
+    for name in (names[pair.x], names[pair.y]):
+        own = column_stated(given[name], name).unit
+        places.append(rows.numbers(name, progress, "m", unbounded=True))
+        # The CRS gives the unit of a position that states none.
+        places[-1] *= 1.0 if own else map_unit(crs, subject)
+    east, north = places
+    degrees = pair.degrees or bool(crs and crs.in_degrees and not own)
+    check_projected(east, north, subject, degrees=degrees)
+    return replace(rows, east=east, north=north, crs=crs.text if crs else "")
 
 
 def _entries(subject: str, table: Any) -> list[tuple[Any, Any]]:
