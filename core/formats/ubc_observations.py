@@ -3,7 +3,8 @@
 A GG3D file first lists its components (``datacomp=xx,zz``); a GRAV3D file has only gravity, in
 mGal. The next line counts the stations. Each row has easting, northing and elevation, then the
 components, then their standard deviations; the last two groups are optional. The components' x, y
-and z point north, east and down.
+and z point north, east and down. With VK1's components, ``ka`` and ``kc``, the instrument's heading
+follows the elevation.
 """
 
 from __future__ import annotations
@@ -77,12 +78,14 @@ def read_ubc(file: TextFile, progress: Progress) -> Table:
         )
     separator = find_separator([line for _, line in lines[1:]]) or SPACES
     width = len(split_line(row.rstrip(" \t,;"), separator))
-    names = [*_POSITION, *(f"G{c}" for c in components), *(f"std{c}" for c in components)]
-    if width not in (3, 3 + len(components), len(names)):
+    place = _POSITION + ["heading"] * bool({"ka", "kc"} & set(components))
+    names = [*place, *(f"G{c}" for c in components), *(f"std{c}" for c in components)]
+    if width not in (len(place), len(place) + len(components), len(names)):
         raise file.error(
             start,
-            f"{quoted(row)} has {width} values, where the datacomp line calls for 3, "
-            f"{3 + len(components)} or {len(names)}. Correct one of the two.",
+            f"{quoted(row)} has {width} values, where the datacomp line calls for {len(place)}, "
+            f"{len(place) + len(components)} or {len(names)}"
+            f"{', with the heading fourth' * ('heading' in place)}. Correct one of the two.",
         )
     rows = read_rows(file, RowLayout(names[:width], start, _NOT_DATA.match, separator), progress)
     table = Table("UBC observations", unique_names(names[:width]), rows.columns, rows.spoilt)
@@ -92,6 +95,11 @@ def read_ubc(file: TextFile, progress: Progress) -> Table:
             count_line,
             f"{int(stated[1]):,} stations are announced, and the file has {table.rows:,}. "
             f"{cause} correct the count.",
+        )
+    if "heading" in place:
+        progress.warn(
+            f"In {file.name}, “ka” and “kc” are along and across the instrument's heading. They "
+            "are imported, but cannot be gridded or inverted as components of the tensor."
         )
     if listed:
         progress.info("In UBC files the components' x, y and z point north, east and down.")

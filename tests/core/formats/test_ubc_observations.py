@@ -7,6 +7,7 @@ from ggt.core.formats.channels import guess_elevation, guess_gravity
 from ggt.core.formats.line_files import read_line_data
 from ggt.core.formats.names import component_of
 from ggt.tests.core.formats.samples import EAST, NORTH, TZZ, UBC, columns_of, saved
+from ggt.tests.support import Recorder
 
 
 def test_components_come_before_their_deviations(tmp_path):
@@ -64,3 +65,24 @@ def test_laguna_del_maule(survey_data):
 def test_meshes_and_models_are_no_stations(tmp_path, name, text):
     with pytest.raises(InputError, match="UBC mesh or model"):
         read_line_data(saved(tmp_path, name, text))
+
+
+@pytest.mark.parametrize(
+    ("listed", "row", "expected"),
+    [
+        ("ka", "90 12.5", {"Gka": 12.5}),
+        ("KA KC", "90 12.5 -3", {"Gka": 12.5, "Gkc": -3}),
+        ("zz,kc", "90 7 -3 1 2", {"Gzz": 7, "Gkc": -3, "stdzz": 1, "stdkc": 2}),
+        ("ka,kc", "90", {}),
+    ],
+)
+def test_vk1_data_have_a_heading_before_their_readings(tmp_path, listed, row, expected):
+    log, path = Recorder(), saved(tmp_path, "a.obs", f"datacomp={listed}\n1\n1 2 3 {row}\n")
+    place = {"easting": 1, "northing": 2, "elevation": 3, "heading": 90}
+    assert columns_of(read_line_data(path, progress=log)) == {**place, **expected}
+    assert "cannot be gridded" in log.warnings[0]
+
+
+def test_vk1_data_without_their_heading_are_refused(tmp_path):
+    with pytest.raises(InputError, match="4, 6 or 8, with the heading fourth"):
+        read_line_data(saved(tmp_path, "a.obs", "datacomp=ka,kc\n1\n1 2 3 12.5 -3\n"))
