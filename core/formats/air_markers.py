@@ -13,6 +13,8 @@ from .dummies import blank_dummies
 _IN_GRAMS = (-100.0, -99.0, -999.0, -999.25, -1000.0, 999.0, 9999.0, 99999.0)
 #: These may be densities too, so they are air only where they lie as air does.
 _DOUBTFUL = (-100.0, -99.0, -999.0, -999.25, 9999.0, 99999.0, 1e-8)
+# In kg/m³: whole densities of rock exceed the first, and air is far below the second.
+_WHOLE_DENSITY, _EMPTY = 1500.0, 10.0
 
 
 def blank_air(values: Array, grams: bool, marker: float | None, progress: Progress) -> None:
@@ -26,6 +28,7 @@ def blank_air(values: Array, grams: bool, marker: float | None, progress: Progre
     if count := blank_dummies(values):
         marked = True
         progress.info(f"{count:,} cells of a dummy such as −99999 are read as air.")
+    marked |= _blank_empty(values, 1000.0 if grams else 1.0, marker is None, progress)
     for value in () if marked or marker is not None else _DOUBTFUL:
         cells = _equal(values, value)
         if not cells.any() or (cells[1:] & ~cells[:-1]).any():
@@ -39,6 +42,28 @@ def blank_air(values: Array, grams: bool, marker: float | None, progress: Progre
             )
             return
         progress.warn(f"{found}, and are read as rock. If they are air, set {option('air')}.")
+
+
+def _blank_empty(values: Array, to_kilograms: float, guess: bool, progress: Progress) -> bool:
+    """Among whole densities, what weighs nothing and is open to the sky is air. True if any is."""
+    deepest = values[-1][~np.isnan(values[-1])]
+    if not deepest.size or np.median(deepest) * to_kilograms < _WHOLE_DENSITY:
+        return False
+    empty = values < _EMPTY / to_kilograms
+    air = empty & np.logical_and.accumulate(empty | np.isnan(values)) & guess
+    if air.any():
+        progress.warn(
+            f"The model holds whole densities, so {np.count_nonzero(air):,} cells of "
+            f"{values[air].max():g} or less atop their columns are read as air. To keep them, set "
+            f"{option('air')} to a number that the model does not hold."
+        )
+    if kept := np.count_nonzero(empty & ~air):
+        progress.warn(
+            f"{kept:,} cells among whole densities weigh nothing, and are kept as voids. If they "
+            f"are air or unknown, give their value as {option('air')}."
+        )
+    values[air] = np.nan
+    return bool(air.any())
 
 
 def _equal(values: Array, value: float) -> Array:

@@ -115,3 +115,24 @@ def test_laguna_del_maule_goes_out_and_in_unchanged_and_fits_its_data(run, tmp_p
     result = run("forwardmodel", INPUT=path, STATIONS=stations, OUTPUT_POINTS="f.gpkg")
     misfit = np.std([point["gD"] for point in load_features(result["OUTPUT_POINTS"])] - observed)
     assert misfit < 0.15
+
+
+@pytest.mark.parametrize(
+    ("air", "grams"),
+    [(0, True), (1e-8, True), (0.0012, True), (-1, True), (0, False), (1.2, False)],
+)
+def test_among_whole_densities_what_weighs_nothing_is_air(run, tmp_path, air, grams):
+    # Most of the model is air, and the last column has a cave.
+    rock = np.array([[[np.nan, np.nan, np.nan, 2.67]] * 4 + [[np.nan, 3.17, 0, 2.67]]])
+    values = np.nan_to_num(rock * (1 if grams else 1000), nan=air)
+    files = ubc(tmp_path, [50] * 5, [50], [10] * 4, values)
+    model = load_raster(run("importmodel", **files, GRAMS=grams, BACKGROUND=2670)["OUTPUT"])
+    np.testing.assert_allclose(model.values[:, 0].T, 1000 * rock[0] - 2670, atol=1e-3)
+    assert "13 cells" in run.warnings
+    assert "kept as voids" in run.warnings
+
+
+def test_among_contrasts_zero_is_rock(run, tmp_path):
+    files = ubc(tmp_path, [50] * 3, [50], [10] * 2, [0, 0, 0, 2.0, 0, 0])
+    assert not np.isnan(load_raster(run("importmodel", **files)["OUTPUT"]).values).any()
+    assert not run.warnings
