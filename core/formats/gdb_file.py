@@ -45,6 +45,8 @@ DUMMIES = {
     )
 }
 _NUMBER_TYPES, _LONGEST_TEXT = list(DUMMIES), 1 << 15
+# The codes of 2-D and 3-D vectors, whose layout has not been described.
+_VECTOR_TYPES = range(10, 14)
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,8 @@ class GdbFile:
         self.channels = self._symbols(symbols_start + _SYMBOL_BYTES * (objects + lines), channels)
         #: A channel's settings are in the object named ``__`` and this plus the channel's slot.
         self.first_channel_handle = objects + lines
+        #: The names of the channels of vectors that ``blobs_of`` has left out.
+        self.vector_channels: set[str] = set()
 
     def damaged(self, part: str) -> InputError:
         return InputError(
@@ -142,7 +146,8 @@ class GdbFile:
             for channel in self.channels
             if current[channel.slot]
         }
-        return {slot: blob for slot, blob in blobs.items() if blob.count}
+        self.vector_channels.update(c.name for c in self.channels if blobs.get(c.slot, 0) is None)
+        return {slot: blob for slot, blob in blobs.items() if blob and blob.count}
 
     def contents(self, blob: Blob) -> bytes:
         """The bytes of a blob's values."""
@@ -175,11 +180,13 @@ class GdbFile:
             raise self.damaged(title)
         return offset + _BLOB.size, room, kind
 
-    def _blob(self, index: int, title: str) -> Blob:
+    def _blob(self, index: int, title: str) -> Blob | None:
         offset, room, kind = self._locate(index, title)
         length = _SAMPLES.size + (_SIZES.size + _METHOD.size) * (kind == _COMPRESSED)
         header, method = self._read(offset, length, title), _STORED
         start, step, count, code = _SAMPLES.unpack_from(header, _SIZES.size * (kind == _COMPRESSED))
+        if code in _VECTOR_TYPES:
+            return None
         if kind not in (_PLAIN, _COMPRESSED) or not -_LONGEST_TEXT <= code < len(_NUMBER_TYPES):
             raise self.damaged(title)
         dtype = np.dtype(f"S{-code}") if code < 0 else _NUMBER_TYPES[code]

@@ -111,6 +111,12 @@ def _find_lines(database: GdbFile, widths: dict[int, int], progress: Progress) -
             leading = [own for slot, own in samples.items() if slot in gravity]
             rows = _common_rows(leading or list(samples.values()), samples.values())
             lines.append(_Line(symbol, blobs, rows))
+    if database.vector_channels:
+        progress.warn(
+            f"{database.name}: channels of vectors are left out: "
+            f"{_listed(sorted(database.vector_channels))}. To have them, split them into their "
+            "components in Oasis montaj."
+        )
     if not lines:
         raise InputError(f"{database.name} is a Geosoft database with no data. Choose another.")
     # Groups are tables of any kind, such as lists of targets.

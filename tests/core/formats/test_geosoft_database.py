@@ -180,3 +180,14 @@ def test_geosofts_own_databases(survey_data):
     assert "+lon_0=-45.0" in data.table.crs.proj
     with pytest.raises(InputError, match="with no data"):
         read_line_data(survey_data / "geosoft-gdb/test_empty.gdb")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("code", range(10, 14))
+def test_a_channel_of_vectors_costs_only_itself(tmp_path, method, code):
+    content = database({"L1": {**XY, "wind": np.ones(30, "f4"), "Tzz": np.arange(5.0)}}, method)
+    content = content.replace(struct.pack("<d2i", 1, 30, 4), struct.pack("<d2i", 1, 5, code))
+    log = Recorder()
+    columns = columns_of(read_line_data(saved(tmp_path, "a.gdb", content), progress=log))
+    assert (columns["Tzz"].tolist(), "wind" in columns) == ([0, 1, 2, 3, 4], False)
+    assert "vectors are left out: wind." in log.warnings[0]
