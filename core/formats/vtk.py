@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
 
@@ -131,7 +132,7 @@ def _write_xml(
 ) -> None:
     blocks = geometry + cells
     # Each array is preceded by its length in eight bytes.
-    offsets = np.cumsum([0] + [8 + block.bytes for block in blocks])
+    offsets = list(accumulate((8 + block.bytes for block in blocks), initial=0))
     tags = [
         f'<DataArray type="Float{8 * block.item_size}" Name="{block.name}" '
         f'NumberOfComponents="{block.width}" format="appended" offset="{offset}"/>\n'
@@ -149,5 +150,5 @@ def _write_xml(
     )
     for block in blocks:
         file.write(block.bytes.to_bytes(8, "little"))
-        block.write(file, "<", progress, int(offsets[-1]))
+        block.write(file, "<", progress, offsets[-1])
     file.write(b"\n</AppendedData>\n</VTKFile>\n")

@@ -96,7 +96,9 @@ def _sum_prisms(survey: Survey, density: Array, mesh: Mesh, progress: Progress) 
     if cells is not None:
         first = np.minimum(cells.min(axis=1), 0)
         last = np.maximum(cells.max(axis=1) + 1, mesh.grid.shape)
-    if cells is None or np.prod(last - first) > _MOST_PADDING * (mesh.grid.size + survey.size):
+    if cells is None or np.prod(last - first, dtype=float) > _MOST_PADDING * (
+        mesh.grid.size + survey.size
+    ):
         return columns_field(_columns(density, mesh), *survey.positions, progress)
     window = [slice(int(start), int(stop)) for start, stop in zip(first, last)]
     wider = Mesh(mesh.grid.window(*window), mesh.top, mesh.thicknesses)
