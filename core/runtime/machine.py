@@ -69,11 +69,12 @@ def _free_memory() -> float:
 
 
 def _free_on_windows() -> float:
-    # MEMORYSTATUSEX as eight 64-bit words: its length comes first, free physical memory third.
+    # MEMORYSTATUSEX as eight 64-bit words, of which its length comes first.
     status = (ctypes.c_uint64 * 8)(64)
     if not vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status):
         return _WHEN_UNKNOWN
-    return float(status[2])
+    # What is left of physical memory, of the commit limit and of the address space.
+    return float(min(status[2], status[4], status[6]))
 
 
 def _free_on_linux() -> float:
