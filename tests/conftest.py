@@ -29,6 +29,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    if sys.platform == "darwin":
+        # Apple's Accelerate sets error flags in products that are right (NumPy's issue 28687).
+        config.addinivalue_line("filterwarnings", "ignore:.* encountered in matmul:RuntimeWarning")
     if config.getoption("quick"):
         from ggt.tests.quick import Quick
 

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..kernels.prism import grid_weights
 from ..mesh.mesh import Mesh
 from ..runtime.blocks import spans, stream
-from ..runtime.libraries import ndimage, sparse
+from ..runtime.libraries import csr, ndimage
 from ..runtime.products import product
 from ..runtime.progress import Progress
 from .kernels import lagged_edges, prism_kernels
@@ -95,7 +95,7 @@ class NearField:
         for index in range(len(self._mixing)):
             progress.update(1.0)
             values = np.concatenate([np.zeros(0, self._dtype), *(part[2][index] for part in found)])
-            matrices.append(sparse.csr_matrix((values, prisms, pointers), shape)[rows])
+            matrices.append(csr((values, prisms, pointers), shape)[rows])
             matrices[-1].indices = matrices[0].indices
         return matrices
 

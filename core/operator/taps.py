@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..runtime.libraries import sparse
+from ..runtime.libraries import csr
 from ..runtime.watching import checkpoint
 
 
@@ -55,4 +55,4 @@ def interpolation_matrix(taps: list[tuple[Array, Array]], shape: tuple[int, ...]
         nodes = (nodes[:, :, None] * count + index.astype(integer)[:, None]).reshape(points, -1)
         weights = (weights[:, :, None] * weight.astype(np.float32)[:, None]).reshape(points, -1)
     starts = np.arange(points + 1) * nodes.shape[1]
-    return sparse.csr_matrix((weights.ravel(), nodes.ravel(), starts), (points, size))
+    return csr((weights.ravel(), nodes.ravel(), starts), (points, size))

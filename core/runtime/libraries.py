@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+import numpy as np
+
 from ..errors import MissingLibraryError
 from .watching import checkpoint
 
@@ -52,3 +54,18 @@ optimize: Any = _Deferred("scipy.optimize")
 sparse: Any = _Deferred("scipy.sparse")
 spatial: Any = _Deferred("scipy.spatial")
 special: Any = _Deferred("scipy.special")
+
+
+def csr(entries: Any, shape: tuple[int, ...]) -> Any:
+    """A sparse array of compressed rows. Use only ``@`` on it: SciPy before 1.12 gives a matrix.
+
+    SciPy means to drop its matrices, and the arrays of 1.8 to 1.11 were not yet complete.
+    """
+    if np.lib.NumpyVersion(require("scipy").__version__) < "1.12.0":
+        return sparse.csr_matrix(entries, shape)
+    made = sparse.csr_array(entries, shape)
+    # Unlike a matrix, an array keeps indices of 64 bits, which make its products slower.
+    if max(made.nnz, *shape) < 2**31:
+        made.indices = made.indices.astype(np.int32, copy=False)
+        made.indptr = made.indptr.astype(np.int32, copy=False)
+    return made

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..runtime.blocks import spans
-from ..runtime.libraries import sparse
+from ..runtime.libraries import csr
 from ..runtime.machine import require_memory
 from ..runtime.progress import Progress
 from ..solvers.conjugate import conjugate_gradients
@@ -129,14 +129,14 @@ def _screened_laplacian(
     centre = 2 * (down + across) + spacing[0] * spacing[1] / length**2
     weights = np.tile([centre, -down, -down, -across, -across], cells.size)
     entries = weights, np.stack(neighbours, axis=1).ravel(), 5 * np.arange(cells.size + 1)
-    return sparse.csr_matrix(entries, shape=(cells.size, rows * columns))
+    return csr(entries, shape=(cells.size, rows * columns))
 
 
 def _restricted(matrix: Array, cells: Array) -> Array:
     """The columns of a five-point ``matrix`` at the sorted ``cells``."""
     place = np.minimum(np.searchsorted(cells, matrix.indices), max(cells.size - 1, 0))
     weights = matrix.data * (cells[place] == matrix.indices)
-    return sparse.csr_matrix((weights, place, matrix.indptr), shape=(matrix.shape[0], cells.size))
+    return csr((weights, place, matrix.indptr), shape=(matrix.shape[0], cells.size))
 
 
 def _axes_to_halve(shape: tuple[int, ...], spacing: tuple[float, float]) -> list[int]:

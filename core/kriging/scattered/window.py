@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.mesh import Mesh
 from ...runtime.blocks import spans
-from ...runtime.libraries import sparse
+from ...runtime.libraries import csr
 from ..modes import Modes
 from .plan import Bins, Plan
 
@@ -100,4 +100,4 @@ def _weighted_means(keys: Array, precisions: Array) -> Any:
     group = np.unique(keys[present], return_inverse=True)[1]
     totals = np.bincount(group, precisions[present])
     weights = (precisions[present] / np.sqrt(totals[group])).astype(np.float32)
-    return sparse.csr_matrix((weights, (group, present)), (len(totals), len(keys)))
+    return csr((weights, (group, present)), (len(totals), len(keys)))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ggt.core import InputError, TooLargeError
+from ggt.core.runtime.libraries import csr
 from ggt.core.runtime.progress import SILENT
 from ggt.core.spectral.fill import FillPyramid
 from ggt.core.spectral.pipeline import Pipeline
@@ -18,8 +18,12 @@ def exact_spline(values, known, spacing, stiffness, reach):
         return (2 * identity - np.roll(identity, 1, 0) - np.roll(identity, -1, 0)) / step**2
 
     down, across = map(second_difference, known.shape, spacing)
-    laplacian, identity = sparse.kronsum(across, down), sparse.identity(known.size)
-    system = ((laplacian + identity / stiffness**2) @ (laplacian + identity / reach**2)).tocsr()
+    laplacian = np.kron(np.eye(len(down)), across) + np.kron(down, np.eye(len(across)))
+    first, second = (
+        csr(laplacian + np.eye(known.size) / length**2, laplacian.shape)
+        for length in (stiffness, reach)
+    )
+    system = first @ second
     free, filled = ~known.ravel(), np.where(known, values, 0.0).ravel()
     filled[free] = spsolve(system[free][:, free], -system[free] @ filled)
     return filled.reshape(known.shape)
