@@ -25,6 +25,7 @@ from .form import Form
 from .gathering import Gathered, gather, is_blank
 from .job import Job
 from .labels import DialogLabels
+from .main_thread import with_context
 
 ICONS = Path(__file__).parent.parent / "icons"
 #: Folder names and their labels in the toolbox.
@@ -114,8 +115,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: dict, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        # Still on the calling thread: the last chance to look at the project's layers.
-        self._gathered = gather(self, parameters, context)
+        # The last chance to look at the project's layers. QGIS 3.22 prepares the steps of a model
+        # on the model's own thread.
+        self._gathered = with_context(context, lambda: gather(self, parameters, context))
         return True
 
     def processAlgorithm(

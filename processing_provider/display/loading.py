@@ -5,7 +5,6 @@ Only this module touches the project, and it changes it only on the main thread.
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,14 +25,11 @@ from qgis.core import (
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtGui import QPainter
 from qgis.PyQt.QtXml import QDomDocument
 
+from .. import main_thread
 from ..files.places import Place, place_of_layer
-
-# The main thread may itself be waiting for the run, so a run waits for it only this long.
-_PATIENCE_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -164,33 +160,15 @@ def refresh_layers(context: QgsProcessingContext, replaced: list[Place]) -> None
     if not replaced:
         return
     _reopen(_layers_at(context.temporaryLayerStore().mapLayers().values(), replaced))
-    if context.project() is not None:
-        done = threading.Event()
-        _refresher.asked.emit((context.project(), replaced, done))
+    project = context.project()
+
+    def refresh() -> None:
+        if not sip.isdeleted(project):
+            _reopen(_layers_at(project.mapLayers().values(), replaced))
+
+    if project is not None:
         # The next step of a model may be about to read one of those layers.
-        done.wait(_PATIENCE_SECONDS)
-
-
-class _Refresher(QObject):
-    """It lives on the main thread, so its slot runs there."""
-
-    asked = pyqtSignal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.asked.connect(self._refresh)
-
-    @pyqtSlot(object)
-    def _refresh(self, request: tuple[QgsProject, list[Place], threading.Event]) -> None:
-        project, replaced, done = request
-        try:
-            if not sip.isdeleted(project):
-                _reopen(_layers_at(project.mapLayers().values(), replaced))
-        finally:
-            done.set()
-
-
-_refresher = _Refresher()
+        main_thread.post(refresh)
 
 
 def _layers_at(layers: Iterable[QgsMapLayer], places: list[Place]) -> list[QgsMapLayer]:

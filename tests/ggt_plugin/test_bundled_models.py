@@ -1,6 +1,10 @@
-import pytest
-from qgis.core import QgsApplication, QgsPointXY
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+from qgis.core import QgsApplication, QgsPointXY, QgsVectorLayer
+
+from ggt.processing_provider import main_thread
 from ggt.tests.cases import Inputs
 from ggt.tests.harness import load_features, run_in_background
 
@@ -25,6 +29,32 @@ def test_a_models_results_arrive_named_and_styled(project, tmp_path):
     lines, strike = (node.layer() for node in project.layerTreeRoot().findLayers())
     assert (strike.name(), strike.renderer().type()) == ("Strike (°)", "singlebandpseudocolor")
     assert lines.renderer().type() != "singleSymbol"
+
+
+def test_a_models_steps_look_at_the_project_only_on_the_main_thread(project, tmp_path):
+    threads = []
+
+    class Watched(QgsVectorLayer):
+        def isEditable(self):  # noqa: N802
+            threads.append(threading.current_thread())
+            return False
+
+    watched, inputs = Watched("Point", "watched", "memory"), Inputs(tmp_path / "in")
+    project.addMapLayer(watched)
+    parameters = {**inputs.pair, "LINES": inputs.outline}
+    run_in_background(("falcontolinework", parameters, ["curvatures:Strike"]))
+    assert len(threads) > 2
+    assert set(threads) == {threading.main_thread()}
+
+
+def test_a_run_goes_on_while_the_main_thread_waits_for_it(run, project, tmp_path, monkeypatch):
+    monkeypatch.setattr(main_thread, "_PATIENCE_SECONDS", 0.1)
+    project.addMapLayer(QgsVectorLayer("Point", "any", "memory"))
+    tensor = Inputs(tmp_path / "in").tensor
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(run, "invariants", INPUT=tensor, I1="a.tif").result(30)["I1"]
+    # The request that came too late must do nothing.
+    QgsApplication.processEvents()
 
 
 @pytest.mark.slow
