@@ -8,38 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import processing
-from processing.gui.ContextAction import ContextAction
-from processing.gui.ProviderActions import ProviderContextMenuActions
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QMenu, QTextBrowser
 
 from ..processing_provider.algorithm import ICONS
-from .bundled_models import BundledModel, load_models
+from .bundled_models import load_models
 from .depth_slices import DepthSlices
+from .modeler import add_to_toolbox, open_in_modeler
 
 _TUTORIAL = Path(__file__).parent.parent / "docs" / "tutorial.md"
-
-
-def open_in_modeler(model: BundledModel) -> None:
-    # Not part of QGIS's stable API: if it moves, only this action should fail.
-    from processing.modeler.ModelerDialog import ModelerDialog
-
-    ModelerDialog.create(model.editable_copy()).show()
-
-
-class _OpenInModeler(ContextAction):
-    """QGIS offers “Edit Model” only for the user's own models."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.name = "Open a Copy in the Modeler…"
-
-    def isEnabled(self) -> bool:
-        return isinstance(self.itemData, BundledModel)
-
-    def execute(self) -> None:
-        open_in_modeler(self.itemData)
 
 
 class Menu:
@@ -47,8 +25,6 @@ class Menu:
         self._iface = iface
         self._slices: DepthSlices | None = None
         self._tutorial: QTextBrowser | None = None
-        self._context_actions = [_OpenInModeler()]
-        ProviderContextMenuActions.registerProviderContextMenuActions(self._context_actions)
 
         self._menu = QMenu("Gravity Gradient Tensor", iface.mainWindow())
         self._menu.setIcon(QIcon(str(ICONS / "ggt.svg")))
@@ -56,11 +32,12 @@ class Menu:
             _add(self._menu, text, partial(processing.execAlgorithmDialog, f"ggt:{key}"))
         models = self._menu.addMenu("Open in the Modeler")
         for model in load_models():
-            _add(models, model.displayName(), partial(open_in_modeler, model))
+            _add(models, model.displayName(), partial(open_in_modeler, iface, model))
         _add(self._menu, "Depth Slices", self.show_slices)
         self._menu.addSeparator()
         _add(self._menu, "Tutorial", self.show_tutorial)
         iface.addPluginToRasterMenu("", self._menu.menuAction())
+        self._leave_toolbox = add_to_toolbox(iface)
 
     def show_slices(self) -> DepthSlices:
         if self._slices is None:
@@ -81,7 +58,7 @@ class Menu:
         return self._tutorial
 
     def remove(self) -> None:
-        ProviderContextMenuActions.deregisterProviderContextMenuActions(self._context_actions)
+        self._leave_toolbox()
         self._iface.removePluginRasterMenu("", self._menu.menuAction())
         if self._slices is not None:
             self._slices.release()

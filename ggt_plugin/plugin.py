@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import traceback
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsMessageLog
 
 from ..processing_provider.provider import Provider
 from .bundled_models import load_models
@@ -26,10 +27,17 @@ class Plugin:
             self._provider.offer_models(load_models)
 
     def initGui(self) -> None:
-        from .menu import Menu
-
         self.initProcessing()
-        self._menu = Menu(self._iface)
+        try:
+            from .menu import Menu
+
+            self._menu = Menu(self._iface)
+        except Exception:
+            # QGIS would disable the plugin, and with it algorithms that need no menu.
+            QgsMessageLog.logMessage(
+                f"The menu is missing or incomplete. Use the toolbox.\n{traceback.format_exc()}",
+                "Gravity Gradient Tensor",
+            )
 
     def unload(self) -> None:
         if self._menu is not None:

@@ -72,3 +72,9 @@ def test_the_models_open_in_the_modeler_and_the_tutorial_opens(seen):
 def test_it_unloads_and_loads_again_cleanly(seen, provider):
     assert seen["unloaded"] == [0, True]
     assert seen["reloaded"] == [1, len(provider.algorithms())]
+    assert seen["actions"].count("Open a Copy in the Modeler…") == 1
+
+
+def test_the_algorithms_outlive_the_parts_of_processing_that_the_menu_uses(seen):
+    assert seen["without processing.gui.ContextAction"] == [True, 1, True]
+    assert seen["without processing"] == [True, 0, True]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import traceback
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import processing
 import pyplugin_installer
 import qgis.utils
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.gui.ProviderActions import ProviderContextMenuActions
 from processing.modeler.ModelerDialog import ModelerDialog
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QTimer
@@ -114,6 +116,14 @@ def use_the_plugin():
     qgis.utils.loadPlugin("ggt")
     qgis.utils.startPlugin("ggt")
     seen["reloaded"] = [len(our_menus()), len(registry.providerById("ggt").algorithms())]
+    seen["actions"] = [action.name for action in ProviderContextMenuActions.actions]
+
+    # Parts of Processing that a later QGIS may drop: first the context menu's, then the menu's.
+    for module in ("processing.gui.ContextAction", "processing"):
+        qgis.utils.unloadPlugin("ggt")
+        sys.modules[module] = None
+        started = qgis.utils.loadPlugin("ggt") and qgis.utils.startPlugin("ggt")
+        seen[f"without {module}"] = [started, len(our_menus()), bool(registry.providerById("ggt"))]
 
 
 def main():
