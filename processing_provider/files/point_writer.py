@@ -19,7 +19,7 @@ from .field_names import free_names, reserved_names
 from .gdal_errors import gdal_errors, gdal_progress
 from .geopackage import PointTable, write_geopackage
 from .read_back import check_features
-from .vector_writer import Row, VectorProduct, inert, point, present, write_features
+from .vector_writer import Row, VectorProduct, drops_geometry, inert, point, present, write_features
 
 _LAYER_OPTIONS = {"ESRI Shapefile": ["ENCODING=UTF-8"]}
 _SHAPEFILE_NAME_BYTES = 10
@@ -39,8 +39,13 @@ def write_points(
         job.use_temporary_file(key, "points.gpkg")
     # Every file passes through a GeoPackage.
     reserved = {*reserved_names(None), *reserved_names(job.place(key))}
-    names = free_names(list(points.fields), reserved, progress)
-    points = replace(points, fields=dict(zip(names, points.fields.values())))
+    entries = [(*field, column) for field, column in zip(points.fields.items(), points.columns)]
+    # Imported line data have their position among their own fields.
+    if drops_geometry(job, key) and not any(column is points.x for column in points.columns):
+        entries += [("X", float, points.x), ("Y", float, points.y)]
+    names, kinds, columns = zip(*entries)
+    fields = dict(zip(free_names(names, reserved, progress), kinds))
+    points = replace(points, fields=fields, columns=columns)
     path = job.stage_layer(key)
     if path is None:
         product = VectorProduct(title, "point", points.fields, dress)
@@ -50,10 +55,10 @@ def write_points(
         write_geopackage(path, points, crs, progress, indexed=job.path(key) is not None)
     else:
         _write_through_gdal(job, path, points, crs, progress)
-    fields = QgsFields()
-    for name, kind in points.fields.items():
-        fields.append(make_field(name, kind))
-    present(job, key, title, style_text(WKB_TYPES["point"], fields, dress))
+    made = QgsFields()
+    for name, kind in fields.items():
+        made.append(make_field(name, kind))
+    present(job, key, title, style_text(WKB_TYPES["point"], made, dress))
 
 
 def _write_through_gdal(

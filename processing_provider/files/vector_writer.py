@@ -20,6 +20,7 @@ from qgis.core import (
     QgsPoint,
     QgsVectorFileWriter,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 
 from ...core.arrays import Array
@@ -40,6 +41,7 @@ from .style_files import save_style
 Row = tuple[Any, Sequence[Any]]
 
 _CHECK_EVERY = 512
+_PLAIN_TABLES = (".csv", ".xlsx", ".ods")
 # A spreadsheet would run text that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -81,10 +83,13 @@ def write_features(
     if ids is not None and "fid" in reserved:
         reserved.remove("fid")
         rows = _with_rising_ids(rows, ids, job.progress)
+    kind = WKB_TYPES[product.geometry] if isinstance(product.geometry, str) else product.geometry
+    if kind != WKB_TYPES["table"] and drops_geometry(job, key):
+        place, rows = _as_fields(kind, rows)
+        own += place
     fields = QgsFields()
     for field, name in zip(own, free_names([f.name() for f in own], reserved, job.progress)):
         fields.append(_copy(field, name))
-    kind = WKB_TYPES[product.geometry] if isinstance(product.geometry, str) else product.geometry
     path = job.stage_layer(key)
     if path is None:
         _write_to_sink(job, key, fields, kind, crs, rows)
@@ -101,6 +106,21 @@ def present(job: Job, key: str, title: str, style: str) -> None:
     if style and final is not None:
         save_style(job.staging.path_for(final), final, style, job.progress)
     job.presentations[key] = Presentation(title, style)
+
+
+def drops_geometry(job: Job, key: str) -> bool:
+    """Whether an output is a plain table, in which positions need fields of their own."""
+    path = job.path(key)
+    return path is not None and path.suffix.lower() in _PLAIN_TABLES
+
+
+def _as_fields(kind: Any, rows: Iterable[Row]) -> tuple[list[QgsField], Iterator[Row]]:
+    """Fields for the geometry, and the rows with their values: X, Y and any Z, or else WKT."""
+    if QgsWkbTypes.flatType(kind) != WKB_TYPES["point"]:
+        return [make_field("WKT", str)], ((at, [*row, at.asWkt()]) for at, row in rows)
+    axes = "xyz" if QgsWkbTypes.hasZ(kind) else "xy"
+    placed = ((at, [*row, *(getattr(at.vertexAt(0), axis)() for axis in axes)]) for at, row in rows)
+    return [make_field(axis.upper(), float) for axis in axes], placed
 
 
 def _copy(field: QgsField, name: str) -> QgsField:
