@@ -26,7 +26,7 @@ from .table import Table, unique_names
 from .text import TextFile, quoted
 
 _EMPTY = re.compile(r"[\s,]*$|```")
-_SAMPLE_ROWS = 50
+_SAMPLE_ROWS, _MOST_REMARKS = 50, 2000
 
 
 def read_gdf2(definitions: TextFile, data: TextFile, progress: Progress) -> Table:
@@ -59,6 +59,7 @@ def read_gdf2(definitions: TextFile, data: TextFile, progress: Progress) -> Tabl
         crs=from_proj_record("\n".join(notes), data.name)
         or from_proj_record("\n".join(definitions.head), definitions.name),
         systems=_systems([fields[i] for i in kept]),
+        remarks="\n".join([*definitions.head, *notes[:_MOST_REMARKS]]),
     )
 
 

@@ -76,6 +76,8 @@ def read_delimited(file: TextFile, notation: str, progress: Progress) -> Table:
     elif start.separator == SPACES:
         table.kind = "columns of text"
     table.starts_with_xy = table.kind == "Geosoft XYZ" or not any(names)
+    above = range(max(0, first - _HEADER_LINES), first)
+    table.remarks = "\n".join(file.head[index] for index in above if index != header)
     return table
 
 

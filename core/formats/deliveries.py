@@ -11,14 +11,21 @@ from ..errors import InputError
 from ..naming import option, tool
 from ..runtime.progress import Progress
 from ..tensor.frames import DELIVERED
+from .cells import is_number
 from .folders import Delivery
+from .gxf import is_gxf
 from .heights import on_best_datum, surface_of
 from .names import parse_name, product_name, role_of
 from .products import MOST_LISTED, ORDER, Catalogue, Member, SurveyProduct
+from .stored_grid import ascii_start, is_text_grid
+from .text import quoted
 
 #: Where one grid comes in several formats, the earlier is taken.
 _GRID_ENDINGS = (".ers", ".grd", ".tif", ".tiff", ".gxf", ".nc", ".img", ".asc", ".bil", ".flt", "")
 _LINE_ENDINGS = (".gdb", ".xyz", ".csv", ".tsv", ".dat", ".grv", ".obs", ".gg")
+# These may as well be read-me files or grids, so their first lines decide.
+_TEXT_ENDINGS = (".txt", ".text", ".asc", ".ascii", ".prn", ".tab", ".lst", ".loc", ".pre", "")
+_SAMPLE_BYTES, _SAMPLE_LINES = 1 << 16, 20
 # A dot in "Tzz_2.67" starts no extension.
 _ENDING = re.compile(r"\.[A-Za-z][A-Za-z0-9]{0,5}$")
 # Folders that only sort the same grids by format.
@@ -88,20 +95,31 @@ def find_surface(
     return _one_grid(on_best_datum(found), f"the {surface}") if found else ""
 
 
-def find_line_file(delivery: Delivery, text: str) -> str:
+def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
     """The place of the one file of line data whose path holds every word of ``text``."""
 
-    def matching(places: Sequence[str], text: str) -> list[str]:
-        found = [place for place in places if _split(place)[1] in (*_LINE_ENDINGS, ".txt")]
+    def matching(places: Sequence[str], text: str, last: bool = True) -> list[str]:
+        found = [place for place in places if _split(place)[1] in _LINE_ENDINGS + _TEXT_ENDINGS]
         whole = [place for place in places if place == text.strip()]
         whole = whole or [place for place in places if place.lower() == text.strip().lower()]
-        found = whole or [p for p in found if all(w in p.lower() for w in text.lower().split())]
-        # Beside other line data, a .txt file is a read-me.
-        return [place for place in found if _split(place)[1] != ".txt"] or found
+        found = [p for p in found if all(w in p.lower() for w in text.lower().split())]
+        doubtful = (place for place in found if _split(place)[1] in _TEXT_ENDINGS)
+        starts = delivery.starts(doubtful, _SAMPLE_BYTES)
+        others = {place for place, start in starts if start is not None and not _is_table(start)}
+        tables = [place for place in found if place not in others]
+        # With nothing better, the reader says what is wrong with a .txt file.
+        return whole or tables or [p for p in found if last and _split(p)[1] == ".txt"]
 
-    delivery.search(lambda places: matching(places, text))
+    delivery.search(lambda places: matching(places, text, last=False))
     found = matching(delivery.places, text)
     if len(found) == 1:
+        progress.info(f"Reading “{found[0]}” in {delivery.title}.")
+        if delivery.unopened and not text.strip():
+            progress.warn(
+                f"“{found[0]}” is read, but {delivery.title} also holds archives that were not "
+                f"searched: {', '.join(map(quoted, delivery.unopened[:5]))}. If the survey is in "
+                "one, unpack that."
+            )
         return found[0]
     choices = found or matching(delivery.places, "")
     if not choices and any(place.lower().endswith(".gdbtable") for place in delivery.places):
@@ -117,6 +135,15 @@ def find_line_file(delivery: Delivery, text: str) -> str:
         f"{delivery.title} holds {problem}. Set {option('containing')} to one of:\n"
         + "\n".join(listed + ["• …"] * (len(choices) > MOST_LISTED))
     )
+
+
+def _is_table(start: bytes) -> bool:
+    """Whether the start of a file ends in rows of numbers, and is not that of a grid."""
+    text = ascii_start(start)
+    lines = [line for line in text.decode("latin-1").splitlines() if line.strip(' \t,;|"')]
+    rows = [re.findall(r'[^\s,;|"]+', line) for line in lines[-_SAMPLE_LINES:]]
+    numeric = sum(sum(map(is_number, row)) >= max(2, len(row) / 3) for row in rows)
+    return 2 * numeric >= len(rows) > 0 and not (is_text_grid(text) or is_gxf(text))
 
 
 def geodatabase_error(subject: str) -> InputError:

@@ -15,16 +15,13 @@ from ..runtime.machine import describe_bytes, require_memory
 from ..runtime.progress import SILENT, Progress
 from ..units import US_FOOT
 from .cells import to_number
+from .crs_words import zone_names
 from .stated_crs import StatedCrs, from_sidecars
 from .stored_grid import LARGEST_COORDINATE, StoredGrid, file_start, truncated
 from .text import beside, quoted
 
-_ZONES = {
-    "NUTM": "UTM zone {}N",
-    "SUTM": "UTM zone {}S",
-    "MGA": "MGA zone {}",
-    "TMAMG": "AMG zone {}",
-}
+#: ER Mapper's names of datums, where they are not EPSG's.
+_DATUMS = {"WGS72DOD": "WGS 72", "AGD66NTV": "AGD66"}
 _CELL_TYPES = {
     **{f"UNSIGNED{8 * size}BITINTEGER": f"u{size}" for size in (1, 2, 4)},
     **{f"SIGNED{8 * size}BITINTEGER": f"i{size}" for size in (1, 2, 4)},
@@ -55,6 +52,14 @@ class ErMapperHeader:
         degrees = sum(part / 60**place for place, part in enumerate(parts)) % 360
         return -degrees if text.startswith("-") else degrees
 
+    def warn_of_rotation(self, progress: Progress) -> None:
+        if self.rotation:
+            progress.warn(
+                f"{self._name} is rotated by {self.rotation:g}°, which QGIS ignores when drawing "
+                "it. Here it is turned anticlockwise about its registration cell. Check the "
+                "result against a map."
+            )
+
     @property
     def crs(self) -> StatedCrs | None:
         datum, projection = self.setting("Datum"), self.setting("Projection").upper()
@@ -62,8 +67,9 @@ class ErMapperHeader:
         unit = US_FOOT if self.setting("Units").upper() in ("FEET", "FT", "U.S. FEET") else 0.0
         if code := re.fullmatch(r"EPSG:([0-9]{1,7})", projection):
             return StatedCrs(self._name, int(code[1]), unit=unit)
-        if zone := re.fullmatch(r"(NUTM|SUTM|MGA|TMAMG)0?(\d\d?)", projection):
-            name = f"{datum} / {_ZONES[zone[1]].format(zone[2])}"
+        datum = _DATUMS.get(datum.upper(), datum)
+        if re.fullmatch(r"[A-Z]+\d\d?", projection) and (zones := zone_names(datum, projection)):
+            name = zones[0]
         elif projection in ("", "RAW", "LOCAL"):
             name = ""
         else:
@@ -161,13 +167,8 @@ class ErMapperHeader:
 
 def read_er_mapper(path: Path, progress: Progress = SILENT) -> StoredGrid:
     """Read a grid of one band from its header's path."""
-    name = f"“{path.name}”"
-    header = ErMapperHeader(file_start(path), name)
+    header = ErMapperHeader(file_start(path), f"“{path.name}”")
     grid = header.layout()
-    if header.rotation:
-        progress.warn(
-            f"{name} is rotated by {header.rotation:g}°, and is turned anticlockwise about its "
-            "registration cell. Check the result against a map."
-        )
+    header.warn_of_rotation(progress)
     values = header.values(path, grid)
     return StoredGrid("ER Mapper", values, grid, header.crs or from_sidecars(path))

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import re
 import shutil
+import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path, PurePosixPath
 
 from ..errors import InputError
@@ -25,10 +27,12 @@ _MOST_ENTRIES = 200_000
 # Survey data seldom shrink tenfold, though a small grid that is mostly blank may do far better.
 _BEST_RATIO, _ANY_RATIO_BYTES = 200, 100e6
 _BLOCK_BYTES = 1 << 22
-_ENCRYPTED = 1
-_SIDECAR = r"(\.(gi|xml|aux\.xml|prj|hdr|tfw|wld|dfn|met))?"
+_ENCRYPTED, _METHODS = 1, (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_SIDECAR = r"(\.(gi|xml|aux\.xml|prj|hdr|tfw|wld|dfn|des|met))?"
 _DATA_FILE = re.compile(rb'(?im)^\s*DataFile\s*=\s*"?([^"\r\n]*)')
 _OTHER_ARCHIVE = re.compile(r"(?i)\.(7z|rar|tar|tgz|gz)$")
+# Windows takes these for devices, whatever follows the dot.
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)")
 
 
 def is_archive(path: Path) -> bool:
@@ -96,6 +100,23 @@ class Delivery:
             self._unread.append(
                 f"Zip archives are opened {DEEPEST_ARCHIVE} deep: unpack {quoted(closed[0])}."
             )
+
+    @property
+    def unopened(self) -> list[str]:
+        """The archives within, of any kind, that have not been searched."""
+        return [*self._closed_archives(), *filter(_OTHER_ARCHIVE.search, self.places)]
+
+    def starts(self, places: Iterable[str], size: int) -> Iterator[tuple[str, bytes | None]]:
+        """The first bytes of members, without unpacking them; ``None`` where they are locked."""
+        for path, group in groupby(places, lambda place: self._members[place][0]):
+            with _opened(path) as archive:
+                for place in group:
+                    self._progress.update(0.0)
+                    member = self._members[place][1]
+                    readable = (
+                        member.compress_type in _METHODS and not member.flag_bits & _ENCRYPTED
+                    )
+                    yield place, archive.open(member).read(size) if readable else None
 
     def left_unread(self) -> str:
         """Sentences on what was not searched, for a message that nothing was found."""
@@ -190,7 +211,9 @@ class Delivery:
         within = PurePosixPath(place)
         if within.parent not in self._folders:
             self._folders[within.parent] = self._scratch("files").parent
-        target = self._folders[within.parent] / re.sub(r'[\0-\x1f<>:"|?*]', "_", within.name)[-120:]
+        name = re.sub(r'[\0-\x1f<>:"|?*]', "_", within.name)[-120:]
+        is_device = sys.platform == "win32" and _DEVICE.match(name)
+        target = self._folders[within.parent] / (f"_{name}" if is_device else name)
         if target.exists():
             # Two members' names have become one on disk.
             target = self._scratch(target.name)
@@ -207,7 +230,7 @@ class Delivery:
         self._unpacked += size
         if member.flag_bits & _ENCRYPTED:
             problem = "has a password"
-        elif member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        elif member.compress_type not in _METHODS:
             problem = "is compressed by another method than Deflate"
         elif size > max(_ANY_RATIO_BYTES, _BEST_RATIO * member.compress_size):
             problem = f"would grow over {_BEST_RATIO} times, to {describe_bytes(size)}"

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
+from .crs_words import zone_names
 from .rows import check_width
 from .stated_crs import StatedCrs
 from .text import TextFile, quoted
@@ -17,7 +18,6 @@ _FORMAT = re.compile(
     r"\s*(\d{0,9})\s*([AIFEDGLX])(\d{0,5})(?:\.(\d{0,2})\d*)?\s*(?:[:,]|$)", re.IGNORECASE
 )
 _NULL = re.compile(r"NULL\s*[=:]\s*([^,:\s]+)", re.IGNORECASE)
-_ZONE = re.compile(r"(?i)([NS]?)(?:TM)?(MGA|AMG|UTM)(?:zone)?0?(\d\d?)([NS]?)")
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,9 @@ def _stated_crs(attributes: str, source: str) -> StatedCrs | None:
         return StatedCrs(source, int(code[1]))
     if "/" in projection:
         datum, _, projection = map(str.strip, projection.partition("/"))
-    if zone := _ZONE.fullmatch(re.sub(r"[\W_]", "", projection + value("ZONE"))):
-        system = zone[2].upper()
-        side = (zone[1] or zone[4]).upper() or "S" * datum.upper().startswith(("GDA", "AGD"))
-        projection = f"{system} zone {zone[3]}{side if system == 'UTM' else ''}"
+    zone = re.fullmatch(r"(?i)[NS]?(TM)?(MGA|AMG|UTM)[\w ]{0,12}", projection)
+    if zone and (zones := zone_names(datum, f"{projection} zone {value('ZONE')}")):
+        return StatedCrs(source, name=zones[0])
     if projection.upper() in ("GEODETIC", "GEOGRAPHIC"):
         return StatedCrs(source, name=datum, datum=datum) if datum else None
     if projection:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,21 +10,24 @@ import numpy as np
 
 from ..errors import InputError
 from ..naming import option, tool
+from ..options import check_choice, note_unused
 from ..runtime.progress import SILENT, Progress
 from .aseg_gdf2 import read_gdf2
 from .cells import COMMA_GROUPED, POINT_GROUPED
 from .coordinates import Pair, choose_pair
+from .crs_words import about_column, systems_described, systems_in
 from .delimited import read_delimited
-from .deliveries import geodatabase_error
+from .deliveries import find_line_file, geodatabase_error
 from .dummies import blank_dummies
 from .er_mapper import is_er_mapper
+from .folders import Delivery, is_archive
 from .gdf2_definitions import DEFINITION
 from .geosoft_database import is_geosoft_database, read_database
 from .gxf import is_gxf
 from .names import component_of
-from .stated_crs import from_sidecars
+from .stated_crs import StatedCrs, from_sidecars, sidecar_text
 from .stored_grid import is_text_grid
-from .table import Table, name_line_column
+from .table import LINE, Table, name_line_column
 from .text import TextFile, beside, quoted
 from .ubc_observations import is_mesh_or_model, is_ubc, read_ubc
 
@@ -38,11 +42,15 @@ class LineData:
 
     table: Table
     position: Pair
+    #: The file's name in quotes, for messages.
+    name: str
 
 
 def read_line_data(
     path: Path,
     *,
+    scratch: Callable[[str], Path] | None = None,
+    containing: str = "",
     x_field: str = "",
     y_field: str = "",
     degrees: bool = False,
@@ -54,8 +62,15 @@ def read_line_data(
 
     Coordinates that are not named are guessed, with longitude and latitude first if ``degrees``.
     ``decimal`` is a point or a comma; it and ``encoding`` are detected if empty. Rows with no
-    position are left out.
+    position are left out. From a zip archive, the file whose name has the words ``containing`` is
+    unpacked to a path that ``scratch`` gives.
     """
+    check_choice("decimal", decimal, _NOTATIONS)
+    if scratch and is_archive(path):
+        delivery = Delivery(path, scratch, progress)
+        path = delivery.fetch(find_line_file(delivery, containing, progress))
+    else:
+        note_unused(progress, f"“{path.name}” is no zip archive", containing=containing.strip())
     folder = path if path.is_dir() else path.parent
     if folder.suffix.lower() == ".gdb" and (folder == path or any(folder.glob("*.gdbtable"))):
         raise geodatabase_error(f"“{folder.name}” is")
@@ -73,10 +88,16 @@ def read_line_data(
             f"Undeclared dummies such as −99999 or −1e32 are read as null in {', '.join(dummies)}."
         )
     position = choose_pair(table, x_field, y_field, progress, degrees=degrees)
-    table.crs = table.systems.get((position.x, position.y)) or table.crs or from_sidecars(path)
+    table.crs = table.systems.get((position.x, position.y)) or _crs(table, position, path, progress)
     _report_spoilt_columns(table, position, name, progress)
     _drop_unplaced_rows(table, position, name, progress)
-    return LineData(table, position)
+    progress.info(
+        f"Read {table.rows:,} rows of {len(table.names)} fields as {table.kind}. X is "
+        f"“{table.names[position.x]}” and Y is “{table.names[position.y]}”."
+        + " It has no line numbers."
+        * (table.find(LINE) is None)
+    )
+    return LineData(table, position, f"“{path.name}”")
 
 
 def _read_table(path: Path, encoding: str, decimal: str, progress: Progress) -> tuple[Table, str]:
@@ -101,6 +122,9 @@ def _read_table(path: Path, encoding: str, decimal: str, progress: Progress) -> 
     package = _find_package(file, encoding, progress)
     if package is not None:
         table, file = read_gdf2(*package, progress), package[1]
+        if description := beside(path, f"{path.stem}.des"):
+            # It is prose, in any encoding, and only its ASCII matters.
+            table.remarks += "\n" + sidecar_text(description)
     elif is_ubc(file):
         table = read_ubc(file, progress)
     else:
@@ -131,6 +155,33 @@ def _find_package(
         file if part == path else TextFile(part, encoding, progress) for part in (definitions, data)
     )
     return first, second
+
+
+def _crs(table: Table, position: Pair, path: Path, progress: Progress) -> StatedCrs | None:
+    """The CRS of a record or a sidecar, or else of the file's words.
+
+    One record serves the whole file, so what is said of the chosen column itself overrides it.
+    """
+    stated, column = table.crs or from_sidecars(path), table.names[position.x]
+    source = f"the description of “{path.name}”"
+    found = systems_in(about_column(table.remarks, column), degrees=position.degrees)
+    if stated and (stated.text or not stated.is_map):
+        recorded = systems_in(stated.name or stated.wkt.partition(",")[0])
+        if position.degrees or not len(found) == len(recorded) == 1 or found == recorded:
+            return stated
+        if found[0].startswith("EPSG"):
+            return stated
+        progress.warn(
+            f"{stated.source} states {recorded[0]}, but {quoted(column)} is described as "
+            f"{found[0]}, which is used. If that is wrong, give the CRS."
+        )
+    found = found or systems_described(table.remarks, degrees=position.degrees)
+    if len(found) > 1:
+        progress.warn(f"The CRS in {source} may be {' or '.join(found[:4])}, so none is taken.")
+    if len(found) != 1:
+        return stated
+    code = int(found[0][5:]) if found[0].startswith("EPSG") else 0
+    return StatedCrs(source, code, name=found[0], unit=stated.unit if stated else 0.0)
 
 
 def _report_spoilt_columns(table: Table, position: Pair, name: str, progress: Progress) -> None:

@@ -138,6 +138,11 @@ def from_sidecars(path: Path) -> StatedCrs | None:
     return unit_alone
 
 
+def sidecar_text(path: Path) -> str:
+    with path.open("rb") as file:
+        return "\n".join(_text(file.read(_SIDECAR_BYTES)).splitlines())
+
+
 def _text(content: bytes) -> str:
     wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     return content.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\0", "")

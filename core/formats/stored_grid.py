@@ -20,6 +20,8 @@ SENSES = (1, -1, 2, -2, 3, -3, 4, -4)
 _UPRIGHT_ROWS = (-1, 2, -3, 4)
 LARGEST_COORDINATE = 1e12
 _START_BYTES = 1 << 16
+#: The bytes of which byte-order marks are made.
+MARK_BYTES = b"\xef\xbb\xbf\xfe\xff"
 _TEXT_GRID = re.compile(
     rb"(?i)\s*((![^\r\n]*[\r\n]\s*)*@[^\r\n]*,\s*GRID|DSAA\b|N(COLS|ROWS)\s+\d)"
 )
@@ -89,6 +91,11 @@ def file_start(path: Path) -> bytes:
     """Enough of a file to tell its format, and to hold a header of text."""
     with path.open("rb") as file:
         return file.read(_START_BYTES)
+
+
+def ascii_start(start: bytes) -> bytes:
+    """The start of a text, whether it is UTF-16 or has a byte-order mark."""
+    return start.replace(b"\0", b"").lstrip(MARK_BYTES)
 
 
 def is_text_grid(start: bytes) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..runtime.progress import Progress
 
 _FEWEST_CELLS, _SAMPLE_CELLS = 8, 20_000
 # Data that were rounded, or that fade away, come down to zero in steps no larger than these.
@@ -52,3 +53,13 @@ def fill_step(values: Array) -> float:
     step = float(np.median(rim))
     is_jump = step > max(_ROUNDING_STEPS * np.diff(levels).min(), _FADED * levels[-1])
     return step if is_jump else 0.0
+
+
+def warn_of_fill(values: Array, name: str, progress: Progress) -> bool:
+    """For a grid that is imported as it stands. True if it seems to have fill."""
+    if found := bool(fill_step(values)):
+        progress.warn(
+            f"{name} has an area of exact zeros beside its data. They are kept. If they only fill "
+            "the space round the survey, set them to nodata."
+        )
+    return found

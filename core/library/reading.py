@@ -16,17 +16,17 @@ from ..data.record_items import as_attrs
 from ..data.tensor_grid import TensorRecord
 from ..errors import InputError
 from ..formats.delivered_field import field_from_delivery
-from ..formats.deliveries import find_line_file, find_product, find_surface
-from ..formats.folders import Delivery, is_archive
+from ..formats.deliveries import find_product, find_surface
+from ..formats.dummies import blank_dummies
+from ..formats.folders import Delivery
 from ..formats.geosoft_grid import is_colour_grid
 from ..formats.grid_files import read_stored_grid
 from ..formats.heights import DRAPE, GROUND
 from ..formats.line_files import read_line_data
 from ..formats.stored_grid import file_start
-from ..formats.zero_fill import fill_step
+from ..formats.zero_fill import warn_of_fill
 from ..grid import Grid
 from ..mesh.surface import Surface
-from ..options import check_choice
 from ..runtime.progress import Progress, Stage
 from ..tensor.components import FIELD
 from .arguments import Arguments
@@ -81,20 +81,20 @@ def read_lines(
     >>> lines["line"].tolist(), lines["Tzz"].tolist(), lines["northing"].tolist()
     ([10.0, 10.0], [12.5, nan], [3334000.0, 3334050.0])
     """
-    with reporting(progress) as messages, _files(path) as (given, scratch):
-        check_choice("decimal", decimal, ("", ".", ","))
-        file = given
-        if is_archive(file):
-            delivery = Delivery(file, scratch, messages)
-            file = delivery.fetch(find_line_file(delivery, containing))
-        options = {"x_field": x_field, "y_field": y_field, "encoding": encoding, "decimal": decimal}
-        data = read_line_data(file, degrees=False, progress=messages, **options)
-        table, position = data.table, data.position
-        stated = f", in {table.crs.text}" if table.crs and table.crs.text else ""
-        messages.info(
-            f"Read {table.rows:,} rows as {table.kind}. X is “{table.names[position.x]}” and Y is "
-            f"“{table.names[position.y]}”{stated}."
+    with reporting(progress) as messages, _files(path) as (file, scratch):
+        data = read_line_data(
+            file,
+            scratch=scratch,
+            containing=containing,
+            x_field=x_field,
+            y_field=y_field,
+            encoding=encoding,
+            decimal=decimal,
+            progress=messages,
         )
+        table, position = data.table, data.position
+        if table.crs and table.crs.text:
+            messages.info(f"X and Y are in {table.crs.text}.")
         if not position.degrees:
             metres = table.crs.metres if table.crs else 1.0
             places = [metres * table.columns[index] for index in (position.x, position.y)]
@@ -228,13 +228,14 @@ def _files(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Callable[[str],
 
 def _read_grid(path: Path, name: str, progress: Progress) -> Gridded:
     stored = read_stored_grid(path, progress)
+    if blank_dummies(stored.values):
+        progress.warn(
+            f"“{path.name}” holds undeclared dummies such as −99999 or −1e32. They are read as "
+            "nodata."
+        )
     if np.isnan(stored.values).all():
         raise InputError(f"“{path.name}” has only dummies. Export it again.")
-    if fill_step(stored.values[None]):
-        progress.warn(
-            f"“{path.name}” has an area of exact zeros beside its data. They are kept. If they "
-            "only fill the space round the survey, set them to NaN."
-        )
+    warn_of_fill(stored.values[None], f"“{path.name}”", progress)
     grid = replace(stored.grid, unit=stored.crs.metres if stored.crs else 1.0)
     crs = stored.crs.text if stored.crs else ""
     return Gridded({name: stored.values}, grid, attrs={"crs": crs} if crs else {})

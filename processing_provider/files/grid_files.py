@@ -15,12 +15,19 @@ from ...core import looks
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats.er_mapper import ErMapperHeader, is_er_mapper
-from ...core.formats.geosoft_grid import is_colour_grid, is_geosoft_grid, read_geosoft_grid
-from ...core.formats.grid_files import main_file
-from ...core.formats.gxf import is_gxf, read_gxf
+from ...core.formats.geosoft_grid import is_colour_grid, is_geosoft_grid
+from ...core.formats.grid_files import main_file, read_stored_grid
+from ...core.formats.gxf import is_gxf
 from ...core.formats.netcdf import is_netcdf
 from ...core.formats.stated_crs import StatedCrs, from_sidecars
-from ...core.formats.stored_grid import file_start, is_text_grid, not_a_map, truncated
+from ...core.formats.stored_grid import (
+    MARK_BYTES,
+    ascii_start,
+    file_start,
+    is_text_grid,
+    not_a_map,
+    truncated,
+)
 from ...core.formats.text import TextFile
 from ...core.grid import Grid
 from ...core.runtime.machine import describe_bytes
@@ -38,7 +45,6 @@ _SURFER = (b"DSAA", b"DSBB", b"DSRB")
 #: GDAL's formats that store every cell in full, and the fewest bytes of a value if it is text.
 _UNPACKED = {"ERS": 0, "ENVI": 0, "EHdr": 0, "GSBG": 0, "GS7BG": 0}
 _UNPACKED.update(GSAG=2, AAIGrid=2, ZMap=2)
-_MARK_BYTES = b"\xef\xbb\xbf\xfe\xff"
 _PACKED_ENDINGS = (".ecw", ".jp2", ".tif", ".tiff", ".gz")
 _FEWEST_SUSPECT_CELLS, _BEST_COMPRESSION = 1e9, 1e4
 
@@ -65,9 +71,9 @@ def open_grid(job: Job, path: Path, progress: Progress, variable: str = "") -> t
     elif variable:
         raise InputError(f"“{path.name}” has no variables to choose from. Leave “Variable” empty.")
     elif is_geosoft_grid(start) or is_gxf(start):
-        raster, kind = _from_nodes(job, path, is_gxf(start), progress)
+        raster, kind = _from_nodes(job, path, progress)
     else:
-        readable = _plain_copy(job, path, progress) if is_text_grid(_ascii(start)) else path
+        readable = _plain_copy(job, path, progress) if is_text_grid(ascii_start(start)) else path
         kind = _examine(readable, file_start(readable))
         raster = _through_gdal(job, path, readable, progress)
     _within_180(raster, progress)
@@ -114,7 +120,7 @@ def _is_colour(dataset: gdal.Dataset) -> bool:
 def _examine(path: Path, start: bytes) -> str:
     """The format's name. A file that is too short is refused."""
     name, er_mapper = f"“{path.name}”", is_er_mapper(start)
-    if is_er_mapper(_ascii(start)) and start[0] in _MARK_BYTES:
+    if is_er_mapper(ascii_start(start)) and start[0] in MARK_BYTES:
         raise InputError(
             f"{name} was saved as UTF-16 or with a byte-order mark, which an ER Mapper header may "
             "not have. Save it as ANSI, or as UTF-8 without the mark."
@@ -149,15 +155,10 @@ def _examine(path: Path, start: bytes) -> str:
     return driver.LongName
 
 
-def _ascii(start: bytes) -> bytes:
-    """The start of a text, whether it is UTF-16 or has a byte-order mark."""
-    return start.replace(b"\0", b"").lstrip(_MARK_BYTES)
-
-
 def _plain_copy(job: Job, path: Path, progress: Progress) -> Path:
     """GDAL is put off by a byte-order mark, by UTF-16 and by spaces at the end of a line."""
     start = file_start(path)
-    if _ascii(start) == start and not (
+    if ascii_start(start) == start and not (
         start.startswith((b"!", b"@")) and re.search(rb"[ \t][\r\n]", start)
     ):
         return path
@@ -184,9 +185,9 @@ def _through_gdal(job: Job, path: Path, readable: Path, progress: Progress) -> R
     return raster
 
 
-def _from_nodes(job: Job, path: Path, as_gxf: bool, progress: Progress) -> tuple[Raster, str]:
-    stored = (read_gxf if as_gxf else read_geosoft_grid)(path, Stage(progress, 0.0, 0.6))
-    crs = resolve(_of_a_map(stored.crs, f"“{path.name}”"), progress)
+def _from_nodes(job: Job, path: Path, progress: Progress) -> tuple[Raster, str]:
+    stored = read_stored_grid(path, Stage(progress, 0.0, 0.6))
+    crs = resolve(stored.crs, progress)
     blocks = stored.values.dtype, lambda window: stored.values[window][None]
     product = Product("", "", looks.LEVEL)
     raster = _as_raster(job, path.name, stored.grid, product, *blocks, Stage(progress, 0.6, 1.0))

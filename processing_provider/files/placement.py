@@ -29,9 +29,7 @@ def place(dataset: gdal.Dataset, crs: str, name: str, progress: Progress) -> tup
     driver, files = dataset.GetDriver().ShortName, dataset.GetFileList() or [""]
     path = Path(files[0])
     if driver == "ERS" and path.is_file():
-        layout, crs = _er_mapper(
-            ErMapperHeader(file_start(path), name), layout, crs, progress, name
-        )
+        layout, crs = _er_mapper(ErMapperHeader(file_start(path), name), layout, crs, progress)
     elif driver == "ZMap" and path.is_file():
         layout = _zmap(path, layout, name)
     elif _is_misread(dataset, driver, path, layout):
@@ -47,14 +45,9 @@ def place(dataset: gdal.Dataset, crs: str, name: str, progress: Progress) -> tup
 
 
 def _er_mapper(
-    header: ErMapperHeader, layout: Grid, crs: str, progress: Progress, name: str
+    header: ErMapperHeader, layout: Grid, crs: str, progress: Progress
 ) -> tuple[Grid, str]:
-    if header.rotation:
-        progress.warn(
-            f"{name} is rotated by {header.rotation:g}°, which QGIS ignores when drawing it. "
-            "Here it is turned anticlockwise about its registration cell. Check the result "
-            "against a map."
-        )
+    header.warn_of_rotation(progress)
     stated = header.crs
     if stated and (not crs or is_local(crs)):
         crs = resolve(stated, progress) or crs

@@ -60,9 +60,9 @@ def settle_crs(given: str, own: str, name: str, progress: Progress) -> str:
     return given or own
 
 
-def crs_of_lines(data: LineData, given: str, name: str, progress: Progress) -> str:
+def crs_of_lines(data: LineData, given: str, progress: Progress) -> str:
     """The CRS of line data. Columns of longitude and latitude check it, or supply it."""
-    table, position = data.table, data.position
+    table, position, name = data.table, data.position, data.name
     own = resolve(table.crs, progress)
     if position.degrees:
         return _crs_of_degrees(given, own, name, progress)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import looks
-from ...core.formats.zero_fill import fill_step
+from ...core.formats.zero_fill import warn_of_fill
 from ...core.runtime.progress import Progress, Stage
 from ..algorithm import Algorithm
 from ..files.crs import crs_name
@@ -95,12 +95,7 @@ class ImportGrid(Algorithm):
             job.progress.update(0.55 + 0.45 * index / len(blocks))
             values = raster.read_block(range(1, raster.band_count + 1), window)
             any_data = any_data or not np.isnan(values).all()
-            if not warned and fill_step(values):
-                warned = True
-                job.progress.warn(
-                    f"{raster.name} has an area of exact zeros beside its data. They are kept. If "
-                    "they only fill the space round the survey, set 0 as the layer's nodata value."
-                )
+            warned = warned or warn_of_fill(values, raster.name, job.progress)
             writer.write(values, window)
         if not any_data:
             raise raster.no_data_error()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsMarkerSymbol,
@@ -12,10 +10,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.formats.deliveries import find_line_file
-from ...core.formats.folders import MOST_UNPACKED_BYTES, Delivery, is_archive
-from ...core.formats.line_files import LineData, read_line_data
-from ...core.formats.table import LINE, LINE_TYPE, kind_of
+from ...core.formats.folders import MOST_UNPACKED_BYTES
+from ...core.formats.line_files import read_line_data
+from ...core.formats.table import LINE_TYPE, kind_of
 from ...core.runtime.machine import describe_bytes
 from ...core.runtime.progress import Stage
 from ..algorithm import Algorithm
@@ -109,9 +106,11 @@ class ImportLines(Algorithm):
         )
 
     def execute(self, job: Job) -> None:
-        path, given = _line_file(job), job.crs("CRS")
+        given = job.crs("CRS")
         data = read_line_data(
-            path,
+            job.file("INPUT"),
+            scratch=job.staging.scratch,
+            containing=job.text("FILTER"),
             x_field=job.text("X_FIELD"),
             y_field=job.text("Y_FIELD"),
             degrees=is_geographic(given),
@@ -121,33 +120,13 @@ class ImportLines(Algorithm):
         )
         table = data.table
         job.protect(*table.files)
-        crs = crs_of_lines(data, given, f"“{path.name}”", job.progress)
-        job.progress.info(_summary(data, crs))
+        crs = crs_of_lines(data, given, job.progress)
+        job.progress.info(f"X and Y are in {crs_name(crs)}.")
         fields = dict(zip(table.names, map(kind_of, table.columns)))
         x, y = table.columns[data.position.x], table.columns[data.position.y]
         points = PointTable(x, y, fields, table.columns)
         writing = Stage(job.progress, _READING_SHARE, 1)
         write_points(job, "OUTPUT", points, crs, "Line data", _style, writing)
-
-
-def _line_file(job: Job) -> Path:
-    path = job.file("INPUT")
-    if not is_archive(path):
-        return path
-    delivery = Delivery(path, job.staging.scratch, job.progress)
-    place = find_line_file(delivery, job.text("FILTER"))
-    job.progress.info(f"Reading “{place}” in {delivery.title}.")
-    return delivery.fetch(place)
-
-
-def _summary(data: LineData, crs: str) -> str:
-    table, position = data.table, data.position
-    lines = "" if table.find(LINE) is not None else " It has no line numbers."
-    return (
-        f"Read {table.rows:,} rows of {len(table.names)} fields as {table.kind}. X is "
-        f"“{table.names[position.x]}” and Y is “{table.names[position.y]}”, in "
-        f"{crs_name(crs)}.{lines}"
-    )
 
 
 def _style(layer: QgsVectorLayer) -> None:

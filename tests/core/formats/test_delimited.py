@@ -103,7 +103,7 @@ def test_encodings(read, encoding):
 def test_another_code_page_is_warned_of_and_can_be_named(read):
     table = CSV.replace("Åsa Berg", "Иван")
     read(table, "cp1251")
-    assert re.search("line 2.*Text encoding", read.log.warnings[0])
+    assert re.search("line 2.*`encoding`", read.log.warnings[0])
     assert read(table, "cp1251", encoding="cp1251")["Pilot"][0] == "Иван"
     with pytest.raises(InputError, match="not a text encoding"):
         read(table, encoding="hex")
@@ -111,7 +111,7 @@ def test_another_code_page_is_warned_of_and_can_be_named(read):
 
 def test_a_comma_that_could_mean_either_is_asked_about(read):
     table = "X\tY\n1,234\t5,678\n2,500\t6,125\n"
-    with pytest.raises(InputError, match=r"line 2.*“1,234”.*Decimal mark"):
+    with pytest.raises(InputError, match=r"line 2.*“1,234”.*`decimal`"):
         read(table)
     assert read(table, decimal=",")["X"].tolist() == [1.234, 2.5]
     assert read(table, decimal=".")["X"].tolist() == [1234, 2500]
@@ -122,7 +122,7 @@ def test_a_comma_that_could_mean_either_is_asked_about(read):
     [
         (CSV.replace("-12.5", "(12.5)"), r"line 2: “\(12.5\)” in column “Tzz”"),
         (CSV.replace("436705.999", "436_705"), "line 3: “436_705” in column “Easting”"),
-        (semicolons(CSV).replace("-12,5", "-12.500"), "line 2: “-12.500”.*Decimal mark"),
+        (semicolons(CSV).replace("-12,5", "-12.500"), "line 2: “-12.500”.*`decimal`"),
         (XYZ.replace("74.839", ""), "line 9: .* has 3 values where 4"),
         (XYZ.replace("75.035", ""), "line 8: .* has 3 values where 4"),
         (CSV.replace("Bo Dahl", "Dahl, Bo"), "line 4: .* has 6 values where 5"),

@@ -25,7 +25,7 @@ def opened(tmp_path):
 
 
 def fetched(delivery, text=""):
-    return delivery.fetch(find_line_file(delivery, text))
+    return delivery.fetch(find_line_file(delivery, text, Recorder()))
 
 
 def test_only_the_file_and_its_companions_are_unpacked(opened):
@@ -79,3 +79,46 @@ def test_limits_of_size_hold_before_anything_is_unpacked(
     with pytest.raises(InputError, match=message):
         fetched(opened(zipped({"a.csv": "0" * 100_000})))
     assert not list(tmp_path.rglob("*.csv"))
+
+
+@pytest.mark.parametrize("stem", ["aux", "CON", "nul ", "com1.final", "Lpt9"])
+def test_a_member_may_have_the_name_of_a_windows_device(opened, stem):
+    path = fetched(opened(zipped({f"{stem}.xyz": "data", f"{stem}.prj": "crs"})))
+    assert (path.read_text(), path.with_suffix(".prj").read_text()) == ("data", "crs")
+
+
+SURVEY = "Line,X,Y,Tzz\n" + "10,500000,7000000,1.5\n" * 5000
+NOT_LINES = {
+    "Read me.txt": "Flown in 2008, at 80 m.\nZone 52\nLines are 200 m apart, ties 2000 m.\n",
+    "LICENCE": "CC BY 4.0\n",
+    "dem.asc": "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n" + "1 2\n" * 30,
+    "dem": bytes(range(256)) * 40,
+}
+
+
+@pytest.mark.parametrize("ending", [".txt", ".TXT", ".asc", ".prn", ".tab", ".loc", ""])
+@pytest.mark.parametrize(
+    "content",
+    [SURVEY, SURVEY.encode("utf-16"), SURVEY.replace(",", ";").replace(".", ",")],
+    ids=["plain", "wide", "European"],
+)
+def test_a_table_is_line_data_under_any_ending_of_text(opened, ending, content):
+    files = {f"survey{ending}": content, **NOT_LINES}
+    assert fetched(opened(zipped(files))).name == f"survey{ending}"
+    both = opened(zipped({**files, "summary.csv": "Line,X,Y\n1,2,3\n"}))
+    with pytest.raises(InputError, match=rf"(?s)2 files.*summary\.csv.*survey{ending}"):
+        fetched(both)
+    assert fetched(both, "survey").name == f"survey{ending}"
+
+
+def test_a_read_me_does_not_hide_an_archive(opened):
+    assert (
+        fetched(opened(zipped({**NOT_LINES, "a.zip": zipped({"b.csv": SURVEY})}))).name == "b.csv"
+    )
+
+
+@pytest.mark.parametrize("name", ["survey.zip", "survey.xyz.gz", "survey.7z"])
+def test_an_archive_that_was_not_searched_is_named(opened, name):
+    log = Recorder()
+    assert find_line_file(opened(zipped({"a.csv": SURVEY, name: "1"})), "", log) == "a.csv"
+    assert name in log.warnings[0]

@@ -83,7 +83,7 @@ def check(path):
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         if is_archive(path):
             delivery = Delivery(path, lambda n: Path(tempfile.mkdtemp(dir=folder)) / n, SILENT)
-            path = delivery.fetch(find_line_file(delivery, ""))
+            path = delivery.fetch(find_line_file(delivery, "", SILENT))
         data = read_line_data(path)
     table = data.table
     assert len({name.casefold() for name in table.names}) == len(table.columns)
