@@ -12,6 +12,7 @@ KEYS = {
     "closed": ("BOUNDARY",),
     "containing": ("FILTER",),
     "gravity_unit": ("GD_UNITS", "GRAVITY_UNITS"),
+    "survey_grid": ("INPUT",),
     "unit": ("UNITS",),
 }
 #: The title of each job that a message may send the user to.

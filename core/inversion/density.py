@@ -178,7 +178,7 @@ def _misfits(kind: str, stations: Survey, trend: str) -> list[Misfit]:
 def _with_trend(field: Array, survey: Survey, kind: str) -> Array:
     if kind == "none" or survey.values is None:
         return field
-    return field + trend(survey.readings - field, survey.east, survey.north, kind)
+    return field + trend(survey.readings - field, survey.east, survey.north, kind, survey.part)
 
 
 def _margin(mesh: Mesh, height: float) -> int:

@@ -51,7 +51,9 @@ class ComponentMisfit:
         self._data, self._weights = survey.values, weights
         self._to_noise = precisions / np.where(weights > 0, weights, np.inf)
         self._count = np.count_nonzero(weights)
-        self._trends = [trend_patterns(survey.east, survey.north, trend, row) for row in weights]
+        self._trends = [
+            trend_patterns(survey.east, survey.north, trend, row, survey.part) for row in weights
+        ]
 
     def _residual(self, predicted: Array) -> Array:
         residual = (predicted - self._data) * self._weights

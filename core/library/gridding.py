@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..data.record_items import as_attrs
-from ..data.tensor_grid import TensorRecord
-from ..errors import InputError
-from ..formats import channels
-from ..formats.track_text import track_of
-from ..gridding import gridder
 from ..runtime.progress import Progress
-from ..setting.fields import check_roles
-from ..tensor.components import FIELD
-from .arguments import Arguments, as_bounds
+from ..workflows.gridding import GriddingOptions, grid_survey
+from .arguments import as_bounds
 from .coordinates import is_xarray
 from .gridded import Gridded
 from .messages import reporting
@@ -84,54 +75,26 @@ def grid_lines(
     58 E, to 1.3 E
     """
     with reporting(progress) as messages:
-        request = Arguments(
-            messages,
-            cell_size=cell_size,
-            elevation=elevation,
-            smoothing=smoothing,
-            frame=frame,
-            x_azimuth=x_azimuth,
+        options = GriddingOptions(
+            containing=containing,
             elevation_field=elevation_field,
             line_field=line_field,
-        )
-        bounds, rows = as_bounds(extent), rows_of("lines", lines, messages)
-        fields = channels.guess_components(rows.numeric, containing, messages)
-        check_roles(request, {**fields, "elevation": elevation_field, "line": line_field})
-        stations = rows.stations(request, list(fields.values()))
-        if np.isnan(stations.elevation).all():
-            if elevation_field:
-                raise InputError(f"“{elevation_field}” holds no elevation. Choose another column.")
-            messages.warn(
-                f"`lines` has no elevations, so they are taken to be level at {elevation or 0:g} "
-                "m. If they are draped, give `elevation_field`."
-            )
-            stations = replace(stations, elevation=np.full(stations.size, elevation or 0.0))
-        result = gridder.grid_lines(
-            *stations.positions,
-            {name: rows.numbers(field, messages) for name, field in fields.items()},
-            lines=stations.line,
             frame=frame,
             x_azimuth=x_azimuth,
             cell_size=cell_size,
-            level=elevation,
-            bounds=bounds,
-            wavelength=smoothing,
-            levelling=level,
-            progress=messages,
+            elevation=elevation,
+            extent=as_bounds(extent),
+            smoothing=smoothing,
+            level=level,
         )
-        found = {
-            "frame": result.frame,
-            "line_spacing": result.line_spacing,
-            "left_out_error": result.error,
-        }
-        record = TensorRecord(
-            result.measured,
-            "",
-            result.elevation,
-            error=result.uncertainty,
-            track=track_of(result.track),
+        tensor, found = grid_survey(
+            rows_of("lines", lines, messages).as_points(), options, 1.0, messages
         )
-        attrs = as_attrs(record, **found)
-        arrays = {**dict(zip(FIELD, result.field)), "error": result.dd_error}
-        gridded = Gridded(arrays, result.grid, attrs=attrs)
+        attrs = as_attrs(
+            tensor.record,
+            frame=found.frame,
+            line_spacing=found.line_spacing,
+            left_out_error=found.error,
+        )
+        gridded = Gridded({**tensor.components, "error": found.dd_error}, tensor.grid, attrs=attrs)
         return gridded.to_xarray() if is_xarray(lines) else gridded

@@ -19,7 +19,12 @@ _CORE = __name__.partition(".library")[0]
 # What stands for an option or a tool that is no argument or function of that name.
 _OPTIONS = {
     "columns": "the columns that you mean, and drop the rest",
+    "fields": "the columns' names",
+    "gravity": "gD with the tensor",
+    "known_elevation_field": "a column named elevation",
     "measured": "the attribute `measured`",
+    "noise_ratios": "`noise`",
+    "survey_grid": "`data`",
 }
 _TOOLS = {"import_model": "the QGIS plugin"}
 

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from ..errors import InputError
 from ..grid import Grid
 from ..inversion import density as inversions
-from ..inversion.geology import Geology
 from ..inversion.model_space import DEPTH_EXPONENT
 from ..kriging.covariance.model import Covariance
 from ..kriging.posterior import exceedance
 from ..mesh.mesh import Mesh
-from ..runtime.progress import Progress, Stage
-from ..setting.cokriging import cokrige_setting
-from ..setting.ground import USUAL_HEIGHT
-from ..setting.inversion import read_constraints, review_inversion
-from .arguments import check_type
+from ..runtime.progress import Progress
+from ..workflows.cokriging import CokrigedSurvey, CokrigingOptions, cokrige_surveys
+from ..workflows.inputs import USUAL_HEIGHT
+from ..workflows.inversion import InversionOptions, invert_surveys
+from .arguments import as_bounds, check_type
+from .geology import geology_input
 from .messages import reporting
-from .surveys import read_inputs
+from .surveys import read_surveys
 
 
 def invert_density(
@@ -49,6 +48,11 @@ def invert_density(
     closed: bool = False,
     known: Any = None,
     known_error: float = 10.0,
+    known_background: float = 0.0,
+    geology: Any = None,
+    geology_levels: str | None = None,
+    cover: Any = None,
+    reference: Any = None,
     frame: str | None = None,
     x_azimuth: float = 0.0,
     containing: str = "",
@@ -60,9 +64,10 @@ def invert_density(
 
     Parameters
     ----------
-    data : table, array, Gridded or xarray
+    data : table, array, Gridded or xarray, or a list of them
         Lines or stations as for `grid_lines`, or gridded components, in Eötvös and gD in mGal.
-        Correct them for the terrain first.
+        Correct them for the terrain first. Several surveys each keep their own noise and trend, and
+        the mesh lies under the first. Whatever describes a survey may then be a list too.
     grid : Grid, optional
         Where the cells of a plain array lie.
     style : {"smooth", "compact"}
@@ -109,6 +114,18 @@ def invert_density(
         Measured contrasts: ``easting``, ``northing``, ``elevation`` (m) and ``density`` (kg/m³).
     known_error : float
         Their standard deviation as a measure of a whole prism, in kg/m³.
+    known_background : float
+        Subtracted from them, in kg/m³, if they are whole densities.
+    geology : list of mapping, or GeoDataFrame, optional
+        Mapped units. Each has a ``geometry``, which is an outline of eastings and northings in
+        metres or a Shapely or GeoJSON polygon; a ``minimum`` or ``maximum`` contrast in kg/m³; and
+        optionally the ``top`` and ``bottom`` between which those hold.
+    geology_levels : {None, "elevations", "depths"}
+        What those tops and bottoms are. By default they are depths if every top is the smaller.
+    cover : Surface, Gridded or xarray.DataArray, optional
+        The elevation of the base of cover, in metres. There is no contrast above it.
+    reference : Gridded or xarray, optional
+        A model on any mesh, from which the result departs only as far as the data ask.
     frame, x_azimuth, containing, elevation_field, line_field
         As for `grid_lines`.
     progress : Progress, optional
@@ -128,25 +145,50 @@ def invert_density(
     >>> round(float(body.elevation.weighted(body.sum(["northing", "easting"])).mean()), -2)
     -300.0
     """
-    arguments = _without(locals(), "data", "progress")
     with reporting(progress) as messages:
-        inputs = read_inputs(data, messages, arguments)
-        constraints, setting = read_constraints(inputs.request), inputs.setting
-        if inputs.known is not None:
-            constraints = replace(constraints, geology=Geology(known=inputs.known))
-        found = inversions.invert_density(
-            setting.survey,
-            setting.mesh,
-            style=style,
-            constraints=constraints,
+        options = InversionOptions(
+            extent=as_bounds(extent),
+            cell_size=cell_size,
+            layers=layers,
+            thickness=thickness,
+            growth=growth,
+            top=top,
+            height=height,
             closed=closed,
-            trend=detrend,
-            iterations=int(iterations),
-            progress=Stage(messages, 0.05, 1.0),
+            known_field="density",
+            known_error=known_error,
+            known_background=known_background,
+            detrend=detrend,
+            style=style,
+            minimum=minimum,
+            maximum=maximum,
+            depth_exponent=depth_exponent,
+            iterations=iterations,
+            geology_levels=geology_levels,
         )
-        review_inversion(inputs.request, found, constraints)
-        facts = {"misfit": float(found.history[-1]), "iterations": found.iterations}
-        return inputs.model({"density": found.density}, **facts)
+        given = read_surveys(
+            data,
+            grid,
+            options,
+            messages,
+            dem=dem,
+            mesh=mesh,
+            known=known,
+            drape=drape,
+            components=components,
+            noise=noise,
+            noise_length=noise_length,
+            frame=frame,
+            x_azimuth=x_azimuth,
+            containing=containing,
+            elevation_field=elevation_field,
+            line_field=line_field,
+        )
+        mapped = geology_input(geology, cover, reference, given.cells, messages)
+        found = invert_surveys(given.surveys, given.site, mapped, options, messages)
+        inversion = found.inversion
+        facts = {"misfit": float(inversion.history[-1]), "iterations": inversion.iterations}
+        return given.model(found.layout, {"density": inversion.density}, **facts)
 
 
 def cokrige(
@@ -175,6 +217,7 @@ def cokrige(
     closed: bool = False,
     known: Any = None,
     known_error: float = 10.0,
+    known_background: float = 0.0,
     frame: str | None = None,
     x_azimuth: float = 0.0,
     containing: str = "",
@@ -188,9 +231,10 @@ def cokrige(
 
     Parameters
     ----------
-    data : table, array, Gridded or xarray
+    data : table, array, Gridded or xarray, or a list of them
         Lines or stations as for `grid_lines`, or gridded components, in Eötvös and gD in mGal.
-        Correct them for the terrain first.
+        Correct them for the terrain first. Several surveys each keep their own noise and trend, and
+        the mesh lies under the first. Whatever describes a survey may then be a list too.
     grid : Grid, optional
         Where the cells of a plain array lie.
     covariance : Covariance, optional
@@ -208,7 +252,7 @@ def cokrige(
         What to take off each component first.
     components, noise, noise_length, dem, drape, height, extent, cell_size, layers, thickness
         As for `invert_density`.
-    growth, top, mesh, closed, known, known_error
+    growth, top, mesh, closed, known, known_error, known_background
         As for `invert_density`.
     frame, x_azimuth, containing, elevation_field, line_field
         As for `grid_lines`.
@@ -231,30 +275,63 @@ def cokrige(
     >>> (model["variance"][[0, -1], 10, 10] / model.attrs["sill"]).round(1).tolist()
     [0.4, 1.0]
     """
-    arguments = _without(locals(), "data", "progress", "covariance", "closed")
     with reporting(progress) as messages:
-        if covariance is not None:
-            check_type("covariance", covariance, Covariance)
-            arguments.update(asdict(covariance))
-        if threshold == 0:
-            raise InputError("A `threshold` of 0 has no side. Give a positive or a negative one.")
-        inputs = read_inputs(data, messages, {**arguments, "boundary": closed}, along_lines=True)
-        problem, _, found, result = cokrige_setting(
-            inputs.request, inputs.setting, inputs.known, variance=True, predicted=True
+        options = CokrigingOptions(
+            extent=as_bounds(extent),
+            cell_size=cell_size,
+            layers=layers,
+            thickness=thickness,
+            growth=growth,
+            top=top,
+            height=height,
+            closed=closed,
+            known_field="density",
+            known_error=known_error,
+            known_background=known_background,
+            detrend=detrend,
+            fit=fit,
+            threshold=threshold,
+            method=method,
+            **prior_of(covariance),
         )
-        arrays = {"density": found.density, "variance": found.variance}
+        given = read_surveys(
+            data,
+            grid,
+            options,
+            messages,
+            dem=dem,
+            mesh=mesh,
+            known=known,
+            drape=drape,
+            components=components,
+            noise=noise,
+            noise_length=noise_length,
+            frame=frame,
+            x_azimuth=x_azimuth,
+            containing=containing,
+            elevation_field=elevation_field,
+            line_field=line_field,
+            line_spacing=line_spacing,
+        )
+        found, result = cokrige_surveys(given.surveys, given.site, options, messages)
+        density, variance = found.posterior.density, found.posterior.variance
+        arrays = {"density": density, "variance": variance}
         if threshold is not None:
-            arrays["probability"] = exceedance(found.density, found.variance, threshold)
-        survey = problem.survey
-        return inputs.model(
-            arrays,
-            **asdict(problem.covariance),
-            noise=survey.noise.describe(survey.components) if survey.noise else "",
-            misfit=result.misfit_ratio(),
-            method=found.method,
-            variance_error=float(found.error),
-        )
+            arrays["probability"] = exceedance(density, variance, threshold)
+        return given.model(found.layout, arrays, misfit=result.misfit_ratio(), **facts_of(found))
 
 
-def _without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if name not in names}
+def prior_of(covariance: Covariance | None) -> dict[str, Any]:
+    if covariance is None:
+        return {}
+    check_type("covariance", covariance, Covariance)
+    return asdict(covariance)
+
+
+def facts_of(found: CokrigedSurvey) -> dict[str, Any]:
+    return {
+        **asdict(found.problem.covariance),
+        "noise": found.problem.survey.describe_noise(),
+        "method": found.posterior.method,
+        "variance_error": float(found.posterior.error),
+    }

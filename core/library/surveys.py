@@ -1,4 +1,4 @@
-"""From a table or a grid, and a call's arguments, to a survey over a mesh."""
+"""From a call's tables and grids to what the workflows on density take, and back to a model."""
 
 from __future__ import annotations
 
@@ -8,21 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..data.record_items import as_attrs
-from ..data.tensor_grid import TensorGrid, TensorRecord
 from ..errors import InputError
-from ..grid import Bounds, Grid
-from ..mesh.known import KnownDensities
+from ..grid import Grid
 from ..mesh.mesh import Mesh
+from ..mesh.surface import Surface
 from ..options import check_number
 from ..runtime.progress import Progress
-from ..setting.grids import coarsened, stations_over
-from ..setting.known import place_known
-from ..setting.samples import choose_fields, columns_around, prepare_samples, source_over
-from ..setting.setting import Setting, settle
-from ..setting.source import Source
-from ..tensor.components import TENSOR, parse_components
-from .arguments import Arguments, as_bounds
+from ..tensor.components import parse_components
+from ..workflows.inputs import MeshOptions, Site, SurfaceReader, SurveyInput, SurveyOptions
+from ..workflows.layout import SurveyLayout
 from .coordinates import is_xarray, same_cells
 from .forward import check_mesh
 from .gridded import Gridded
@@ -30,129 +24,112 @@ from .labels import Labelled, components_of, surface_of
 from .records import tensor_of
 from .tables import is_table, rows_of
 
-_OF_A_MESH = ("extent", "cell_size", "thickness", "top", "dem")
-
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """A call's arguments, checked and settled."""
+class CallSurveys:
+    """A workflow's arguments, and the form in which its model is given back."""
 
-    request: Arguments
-    setting: Setting
-    known: KnownDensities | None
-    #: The gridded data and their cells, whose labels the model takes.
-    labelled: tuple[Labelled, Grid] | None
-    as_xarray: bool
+    surveys: list[SurveyInput]
+    site: Site
+    #: The first survey as it was passed; and if it is a grid, its labels and its cells.
+    first: Any
+    labels: Labelled | None = None
+    cells: Grid | None = None
 
-    def model(self, arrays: Mapping[str, Any], **facts: Any) -> Any:
+    def model(self, layout: SurveyLayout, arrays: Mapping[str, Any], **facts: Any) -> Any:
         """The result, with its ground and what was used."""
-        mesh, survey = self.setting.mesh, self.setting.survey
-        arrays, attrs = dict(arrays), {"components": ",".join(survey.components), **facts}
+        mesh, attrs = layout.mesh, {"components": ",".join(layout.survey.components), **facts}
         if mesh.ground is not None:
-            arrays["ground"] = mesh.ground.extended(*mesh.grid.centres())
-        if self.labelled is None:
+            arrays = {**arrays, "ground": mesh.ground.extended(*mesh.grid.centres())}
+        if self.labels is None or self.cells is None:
             model = Gridded(arrays, mesh.grid, mesh, attrs)
-            return model.to_xarray() if self.as_xarray else model
-        data, grid = self.labelled
-        attrs.update(as_attrs(TensorRecord(), crs=data.attrs.get("crs")))
-        return data.layered(Gridded(arrays, mesh.grid, mesh, attrs), grid)
+            return model.to_xarray() if is_xarray(self.first) else model
+        attrs.update({"crs": self.labels.attrs["crs"]} if self.labels.attrs.get("crs") else {})
+        return self.labels.layered(Gridded(arrays, mesh.grid, mesh, attrs), self.cells)
 
 
-def read_inputs(
-    data: Any, progress: Progress, arguments: dict[str, Any], *, along_lines: bool = False
-) -> Inputs:
-    """``arguments`` are the call's, by their own names or their dialog's keys."""
-    mesh, known = arguments.pop("mesh"), arguments.pop("known")
-    if mesh is not None:
-        check_mesh(mesh)
-        if clash := [f"`{name}`" for name in _OF_A_MESH if arguments[name] is not None]:
-            raise InputError(f"`mesh` already settles {', '.join(clash)}. Give one or the other.")
-        arguments.update(dem=mesh.ground, top=None if mesh.ground else mesh.top)
-    arguments.update(_components(arguments["components"]), filter=arguments.pop("containing"))
-    each = arguments["noise"] if isinstance(arguments["noise"], Mapping) else None
-    request = Arguments(progress, **{**arguments, **_noise(each)})
-    bounds, labelled = as_bounds(arguments["extent"]), None
-    if is_table(data):
-        if arguments["drape"] is not None:
-            raise InputError("`drape` is for grids. Give lines their elevations as a column.")
-        source = _points(request, data, bounds, mesh)
-        dem = surface_of("dem", arguments["dem"], None, progress)
-    else:
-        own = components_of("data", data)
-        unused = request.given("TOP") and arguments["dem"] is None
-        ground = {} if unused else {"ground": arguments["dem"]}
-        tensor = tensor_of(own, arguments["grid"], progress, drape=arguments["drape"], **ground)
-        cells, dem = tensor.grid, tensor.record.ground
-        source, labelled = _cells(request, tensor, bounds, mesh), (own, cells)
-        if mesh is not None and same_cells(mesh.grid, cells):
-            mesh = replace(mesh, grid=cells)
-    setting = settle(request, source, dem, along_lines=along_lines, mesh=mesh)
-    if each is not None:
-        given = {parse_components(str(name))[0] for name in each}
-        if lacking := [name for name in setting.survey.components if name not in given]:
-            raise InputError(f"`noise` lacks {', '.join(lacking)}. Give each component its own.")
-    samples = None if known is None else _known(request, known, setting.mesh)
-    return Inputs(request, setting, samples, labelled, is_xarray(data))
+def read_surveys(
+    data: Any,
+    grid: Grid | None,
+    options: MeshOptions,
+    progress: Progress,
+    *,
+    dem: Any,
+    mesh: Mesh | None,
+    known: Any,
+    **each: Any,
+) -> CallSurveys:
+    """``data`` is one survey or a list. Any of ``each`` may then be a list as long."""
+    several = isinstance(data, (list, tuple)) and all(map(_is_survey, data))
+    given, surveys = data if several else [data], []
+    first: tuple[Labelled | None, Grid | None] = None, None
+    if not given:
+        raise InputError("`data` is empty. Give at least one survey.")
+    for index, one in enumerate(given):
+        name = f"data[{index}]" if several else "data"
+        own = {k: _item(k, v, index, len(given)) if several else v for k, v in each.items()}
+        drape = own.pop("drape")
+        if is_table(one):
+            if drape is not None:
+                raise InputError("`drape` is for grids. Give lines their elevations as a column.")
+            surveys.append(SurveyInput(rows_of(name, one, progress).as_points(), _options(**own)))
+            continue
+        labels = components_of(name, one)
+        unknown = dem is None and mesh is None and options.top is None
+        wanted = dict.fromkeys(["drape"] * (drape is None) + ["ground"] * unknown)
+        tensor = tensor_of(labels, grid, progress, **wanted)
+        sensor = reader_of(surface_of("drape", drape, tensor.grid, progress))
+        surveys.append(SurveyInput(tensor, _options(**own), sensor))
+        first = first if index else (labels, tensor.grid)
+    samples = None if known is None else rows_of("known", known, progress).as_points()
+    ground = reader_of(surface_of("dem", dem, first[1], progress))
+    site = Site(ground, _mesh_under(mesh, first[1], options, dem), samples)
+    return CallSurveys(surveys, site, given[0], *first)
 
 
-def _components(components: str | Sequence[str] | None) -> dict[str, str]:
+def reader_of(surface: Surface | None) -> SurfaceReader | None:
+    return None if surface is None else lambda _bounds: surface
+
+
+def _is_survey(value: Any) -> bool:
+    """Unlike a component, of which a plain tensor may also be a list."""
+    return hasattr(value, "keys") or is_xarray(value) or np.ndim(value) == 3 or is_table(value)
+
+
+def _item(name: str, value: Any, index: int, count: int) -> Any:
+    """A list of components is one value for all, unless it has a text for each survey."""
+    if not isinstance(value, (list, tuple)) or (name == "components" and len(value) != count):
+        return value
+    if len(value) != count:
+        raise InputError(f"`{name}` has {len(value)} items for {count} surveys. Give one for each.")
+    return value[index]
+
+
+def _options(components: str | Sequence[str] | None, noise: Any, **others: Any) -> SurveyOptions:
     listed = components if isinstance(components, str) else ",".join(map(str, components or ()))
-    return {"components": listed}
-
-
-def _noise(each: Mapping[str, float] | None) -> dict[str, Any]:
-    """Each component's own noise, as the dialogs take it: in ratios to 1 E."""
-    if each is None:
-        return {}
-    for name, size in each.items():
+    names = parse_components(listed) if listed.strip() else ()
+    if not isinstance(noise, Mapping):
+        return SurveyOptions(components=names, noise=noise, **others)
+    for name, size in noise.items():
         check_number(f"noise[{name!r}]", size)
-    return {"noise": 1.0, "noise_ratios": "; ".join(f"{k}={float(v)!r}" for k, v in each.items())}
+    # Each component's own noise is its ratio to 1 E.
+    return SurveyOptions(components=names, noise=1.0, noise_ratios=noise, **others)
 
 
-def _points(request: Arguments, table: Any, bounds: Bounds | None, mesh: Mesh | None) -> Source:
-    rows = rows_of("data", table, request.progress)
-    chosen = choose_fields(request, rows.numeric, values=True)
-    columns = {name: rows.numbers(name, request.progress) for name in chosen.names}
-    stations = rows.stations(request, chosen.names)
-    samples = prepare_samples(request, rows.name, stations, columns, chosen)
-    if mesh is not None:
-        return source_over(request, samples, mesh.grid)
-    grid = columns_around(request, samples.survey, samples.spacing, bounds, 1.0)
-    return source_over(request, samples, grid)
-
-
-def _cells(
-    request: Arguments, data: TensorGrid, bounds: Bounds | None, mesh: Mesh | None
-) -> Source:
-    grid, drape, names = data.grid, data.record.drape, list(data.components)
-    bands = [values.astype(float) for values in data.components.values()]
-    if mesh is not None and not same_cells(mesh.grid, grid):
+def _mesh_under(
+    mesh: Mesh | None, cells: Grid | None, options: MeshOptions, dem: Any
+) -> Mesh | None:
+    if mesh is None:
+        return None
+    check_mesh(mesh)
+    settled = {name: getattr(options, name) for name in ("extent", "cell_size", "thickness", "top")}
+    if clash := [
+        f"`{name}`" for name, value in {**settled, "dem": dem}.items() if value is not None
+    ]:
+        raise InputError(f"`mesh` already settles {', '.join(clash)}. Give one or the other.")
+    if cells is not None and not same_cells(mesh.grid, cells):
         raise InputError(
             "The columns of `mesh` are not the cells of `data`. Lay it on their grid, or give "
             "`extent` and `cell_size` in its place."
         )
-    if bounds is not None:
-        window = grid.cells_within(bounds)
-        grid, bands = grid.window(*window), [values[window] for values in bands]
-    grid, bands = coarsened(request, data.name, grid, bands, values=True)
-    present = np.isfinite(bands).all(axis=0)
-    if not present.any():
-        raise InputError("No cell of `data` has all its components. Check the extent.")
-    level = data.record.elevation
-    # Unlike `top`, a mesh does not carry the sensor with it.
-    heights = None if mesh is None or level is None else np.full(grid.shape, level)
-    if drape is not None:
-        heights = drape.values if drape.grid.matches(grid) else drape.at(*grid.centres())
-    survey = stations_over(request, grid, present, heights, level)
-    survey = survey.with_readings(names, [values.ravel()[survey.cells] for values in bands])
-    measured = data.record.measured
-    if not set(TENSOR) <= set(names):
-        measured = tuple(name for name in measured if name in names) or tuple(names)
-    return Source(survey, grid, "", measured=measured, track=data.record.track)
-
-
-def _known(request: Arguments, table: Any, mesh: Mesh) -> KnownDensities:
-    rows = rows_of("known", table, request.progress)
-    elevation, density = (rows.numbers(name, request.progress) for name in ("elevation", "density"))
-    positions = np.stack([rows.east, rows.north, elevation])
-    return place_known(request, rows.name, mesh, positions, density)
+    return mesh if cells is None else replace(mesh, grid=cells)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..data.points import PointColumns, PointData
 from ..data.text_numbers import TextNumbers, holds_numbers
 from ..data.values import column_stated, read_column
 from ..errors import InputError
-from ..formats import channels
 from ..formats.coordinates import choose_pair
 from ..formats.table import Table
 from ..runtime.progress import Progress
-from ..setting.request import Request
-from ..survey.survey import Survey
 from .coordinates import check_projected, is_xarray
 from .crs import crs_of, map_unit
 from .gridded import Gridded
@@ -63,20 +61,18 @@ class Rows:
             values = TextNumbers(self.name).read({name: _texts(self.columns[name])})[name]
         return np.atleast_1d(read_column(values, name, progress, unit, stated, unbounded=unbounded))
 
-    def stations(self, request: Request, taken: list[str]) -> Survey:
-        """With their elevations, or NaN, and their lines' labels. ``taken`` columns are neither."""
-        progress, spare = request.progress, [name for name in self.numeric if name not in taken]
-        name = request.text("ELEVATION_FIELD") or channels.guess_elevation(spare, progress)
-        name = name or "upward" * ("upward" in spare)
-        elevation = self.numbers(name, progress) if name else np.full(len(self.east), np.nan)
-        if name:
-            progress.info(f"The elevations, in metres, are taken from the column “{name}”.")
-        line = request.text("LINE_FIELD") or channels.guess_line(list(self.columns))
-        if line and line not in self.columns:
-            raise InputError(f"{self.name} has no column “{line}”. Check `line_field`.")
-        return Survey(
-            self.east, self.north, elevation, _codes(self.columns[line]) if line else None
-        )
+    def as_points(self) -> PointData:
+        return PointData(self.name, list(self.columns), self.numeric, self._read)
+
+    def _read(
+        self, progress: Progress, numbers: Sequence[str], labels: Sequence[str]
+    ) -> PointColumns:
+        values = {name: self.numbers(name, progress) for name in numbers}
+        for name in labels:
+            if name not in self.columns:
+                raise InputError(f"{self.name} has no column “{name}”. Check `line_field`.")
+            values[name] = _codes(self.columns[name])
+        return PointColumns(self.east, self.north, np.full(len(self.east), np.nan), values)
 
 
 def is_table(data: Any) -> bool:

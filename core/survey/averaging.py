@@ -9,11 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..runtime.progress import Progress
 from .lines import line_axes
-from .survey import Survey
+from .survey import Survey, join
 
 
 def condensed(samples: Survey, length: float, progress: Progress) -> Survey:
     """Lines averaged to a station every ``length`` metres, where that makes them fewer."""
+    if samples.parts:
+        return join([condensed(each, length, progress) for each in samples.split() if each.size])
     if samples.line is None or samples.noise is None or samples.noise.step > length / 1.5:
         return samples
     if samples.values is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,16 @@ from ..tensor.components import weights
 from .noise import Noise
 
 # The fields whose last axis runs over the stations.
-_COLUMNS = ("east", "north", "elevation", "line", "values", "counts", "cells")
+_COLUMNS = ("east", "north", "elevation", "line", "values", "counts", "cells", "part")
+
+
+@dataclass(frozen=True)
+class SurveyPart:
+    """What one of several joined surveys keeps for itself."""
+
+    components: tuple[str, ...]
+    noise: Noise | None
+    in_lines: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +44,9 @@ class Survey:
     #: Of a gridded survey: its grid, and the flat index of each station's cell.
     grid: Grid | None = None
     cells: Array = None
+    #: Of surveys that were joined: each one's own noise, and the one that each station belongs to.
+    parts: tuple[SurveyPart, ...] = ()
+    part: Array = None
 
     @classmethod
     def at(cls, east: Array, north: Array, elevation: Array) -> Survey:
@@ -79,11 +91,22 @@ class Survey:
     @property
     def errors(self) -> Array:
         """The standard deviation of each value."""
+        if self.parts:
+            return _merged(self.split(), self.components, self.part, lambda each: each.errors, 1.0)
         return self._noise().of_means(self._counts())
+
+    @property
+    def usual_errors(self) -> tuple[float, ...]:
+        """For each component, the root mean square of ``errors`` where it has a value."""
+        present = self._counts() > 0
+        squares = (np.square(self.errors) * present).sum(axis=1)
+        return tuple(np.sqrt(squares / np.maximum(present.sum(axis=1), 1)).tolist())
 
     @property
     def weights(self) -> Array:
         """One over the white noise that would leave each value as informative; 0 if missing."""
+        if self.parts:
+            return _merged(self.split(), self.components, self.part, lambda each: each.weights, 0.0)
         counts = self._counts()
         return (counts > 0) / self._noise().white_equivalent(counts)
 
@@ -117,9 +140,25 @@ class Survey:
         columns = {name: getattr(self, name) for name in _COLUMNS}
         return replace(self, **{k: v[..., chosen] for k, v in columns.items() if v is not None})
 
-    def joined(self, other: Survey) -> Survey:
-        """The positions of both."""
-        return Survey(*map(np.concatenate, zip(self.positions, other.positions)))
+    def split(self) -> list[Survey]:
+        """The surveys that were joined, or else this one alone."""
+        surveys = []
+        for index, own in enumerate(self.parts):
+            each = self.take(self.part == index)
+            rows = [self.components.index(name) for name in own.components]
+            values, line = None if self.values is None else each.values[rows], each.line
+            line = np.unique(line, return_inverse=True)[1] if own.in_lines else None
+            columns = *each.positions, line, values, each.counts[rows]
+            surveys.append(Survey(*columns, own.components, own.noise))
+        return surveys or [self]
+
+    def describe_noise(self) -> str:
+        """That of one sample of each survey, in words."""
+        return "; ".join(s.noise.describe(s.components) for s in self.split() if s.noise)
+
+    def gives(self, component: str) -> bool:
+        """Whether it was read, or follows from those that were."""
+        return _combination(component, self.components) is not None
 
     def select(self, components: Sequence[str]) -> Survey:
         """With these components only. One that was not read is worked out from the others."""
@@ -128,6 +167,11 @@ class Survey:
         rows = []
         for name in components:
             shares = _combination(name, self.components)
+            if shares is None:
+                raise InputError(
+                    f"{name} is among the components, and the survey has only "
+                    f"{','.join(self.components)}. Choose from those."
+                )
             used = shares != 0
             readings = np.where(self.counts[used] > 0, self.values[used], np.nan)
             rows.append(np.einsum("c,cs->s", shares[used], readings))
@@ -142,7 +186,45 @@ class Survey:
         return raster.reshape(*raster.shape[:-1], *self.grid.shape)
 
 
-def _combination(name: str, present: Sequence[str]) -> Array:
+def join(surveys: Sequence[Survey]) -> Survey:
+    """One survey with every component of any. Each keeps its readings, its lines and its noise."""
+    if len(surveys) == 1:
+        return surveys[0]
+    positions = map(np.concatenate, zip(*(each.positions for each in surveys)))
+    names = tuple(dict.fromkeys(name for each in surveys for name in each.components))
+    if not names:
+        return Survey(*positions)
+    part = np.repeat(np.arange(len(surveys)), [each.size for each in surveys])
+    values, line = None, None
+    if surveys[0].values is not None:
+        values = _merged(surveys, names, part, lambda each: each.values, 0.0)
+    if any(each.line is not None for each in surveys):
+        # A station of no line shares its noise with no other, as on a line of its own.
+        own = np.concatenate([np.arange(s.size) if s.line is None else s.line for s in surveys])
+        line = np.unique(own + part * (own.max() + 1.0), return_inverse=True)[1]
+    counts = _merged(surveys, names, part, Survey._counts, 0.0)
+    parts = tuple(SurveyPart(s.components, s.noise, s.line is not None) for s in surveys)
+    east, north, elevation = positions
+    return Survey(east, north, elevation, line, values, counts, names, parts=parts, part=part)
+
+
+def _merged(
+    surveys: Sequence[Survey],
+    names: Sequence[str],
+    part: Array,
+    rows_of: Callable[[Survey], Array],
+    filler: float,
+) -> Array:
+    """``(names, stations)`` from each survey's rows, with ``filler`` where it lacks a component."""
+    merged = np.full((len(names), len(part)), filler)
+    for index, each in enumerate(surveys):
+        if each.size:
+            rows = [names.index(name) for name in each.components]
+            merged[np.ix_(rows, part == index)] = rows_of(each)
+    return merged
+
+
+def _combination(name: str, present: Sequence[str]) -> Array | None:
     """The shares of ``present`` in ``name``. The zero trace is called on only if it must be."""
     if name in present:
         return np.array([float(other == name) for other in present])
@@ -151,7 +233,4 @@ def _combination(name: str, present: Sequence[str]) -> Array:
         shares = np.linalg.lstsq(rows.T, wanted, rcond=None)[0].round(12)
         if np.allclose(shares @ rows, wanted):
             return shares[: len(present)]
-    raise InputError(
-        f"{name} is among the components, and the survey has only {','.join(present)}. Choose from "
-        "those."
-    )
+    return None

@@ -9,10 +9,18 @@ from ..arrays import Array
 TRENDS = ("none", "mean", "plane")
 
 
-def trend_patterns(east: Array, north: Array, kind: str, weights: Array) -> Array:
-    """Orthonormal rows that span every weighted trend of one ``kind``, at flat positions."""
+def trend_patterns(
+    east: Array, north: Array, kind: str, weights: Array, part: Array = None
+) -> Array:
+    """Orthonormal rows that span every weighted trend of one ``kind``, at flat positions.
+
+    Where ``part`` numbers the survey of each station, each survey has its own trend.
+    """
     if kind == "none" or not weights.any():
         return np.zeros((0, len(east)))
+    if part is not None:
+        own = (weights * (part == index) for index in np.unique(part))
+        return np.vstack([trend_patterns(east, north, kind, each) for each in own])
     rows = [weights]
     if kind == "plane":
         rows += [weights * (along - np.average(along, weights=weights)) for along in (east, north)]
@@ -28,12 +36,16 @@ def plane_through(values: Array, east: Array, north: Array) -> tuple[float, Arra
     return float(mean - middle @ slopes), slopes
 
 
-def trend(values: Array, east: Array, north: Array, kind: str) -> Array:
-    """Each component's least-squares trend.
+def trend(values: Array, east: Array, north: Array, kind: str, part: Array = None) -> Array:
+    """Each component's least-squares trend, in each ``part`` as for ``trend_patterns``.
 
     ``values`` is ``(components, ...)`` with NaN holes, at positions of shape ``(...)``.
     """
     result = np.zeros(values.shape)
+    if part is not None:
+        for own in np.unique(part)[:, None] == part:
+            result[:, own] = trend(values[:, own], east[own], north[own], kind)
+        return result
     for layer, fitted in zip(values, result):
         valid = np.isfinite(layer)
         if kind == "mean" and valid.any():

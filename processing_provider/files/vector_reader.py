@@ -26,6 +26,7 @@ from qgis.core import (
 )
 
 from ...core.arrays import Array
+from ...core.data.points import PointColumns
 from ...core.data.text_numbers import TextNumbers, holds_numbers
 from ...core.data.values import read_column
 from ...core.errors import InputError
@@ -37,18 +38,6 @@ from .point_columns import NotInBulkError, PointBlock, StoredTable, feature_bloc
 
 _SAMPLED_FEATURES = 2000
 _REPORT_EVERY = 2048
-
-
-@dataclass(frozen=True)
-class Points:
-    """Point features as arrays: positions in metres, and NaN for whatever is missing."""
-
-    east: Array
-    north: Array
-    #: The geometry's own Z, as stored.
-    z: Array
-    values: dict[str, Array]
-    ids: Array
 
 
 class Snapshot:
@@ -167,7 +156,7 @@ class Features:
 
     def points(
         self, crs: str, progress: Progress, fields: Sequence[str] = (), labels: Sequence[str] = ()
-    ) -> Points:
+    ) -> PointColumns:
         """Every point, each part of a multipoint included, with numeric ``fields``.
 
         The ``labels`` fields may hold anything; each distinct value gets a code: 0, 1, 2 …
@@ -186,7 +175,9 @@ class Features:
         east, north, z, ids, *columns = table
         for name, column in zip(fields, columns):
             column[:] = read_column(column, name, progress)
-        return Points(unit * east, unit * north, z, dict(zip(names, columns)), ids.astype(int))
+        return PointColumns(
+            unit * east, unit * north, z, dict(zip(names, columns)), ids.astype(int)
+        )
 
     def _needs_reprojecting(self, crs: str, progress: Progress) -> bool:
         if crs and not self.crs:

@@ -6,20 +6,19 @@ import numpy as np
 
 from ...core import looks
 from ...core.errors import InputError
-from ...core.kriging.posterior import Posterior, exceedance
-from ...core.setting.cokriging import cokrige_setting
-from ...core.setting.request import note_unused
-from ...core.setting.setting import Setting
+from ...core.kriging.posterior import exceedance
+from ...core.options import note_unused
+from ...core.workflows.cokriging import CokrigedSurvey, CokrigingOptions, cokrige_surveys
+from ...core.workflows.inputs import SurveyOptions
 from ..algorithm import Algorithm
 from ..files.layered_raster import layered_product
 from ..files.raster_writer import write_raster
 from ..form import Form, capitalised
 from ..job import Job
-from ..survey.reader import read_setting
+from ..survey.inputs import DialogSurvey, read_survey
 from . import cokriging_inputs, inversion_outputs
 from .cokriging_report import write_report
 from .cokriging_variance import LIMIT
-from .known_inputs import read_known
 
 
 class Cokriging(Algorithm):
@@ -47,35 +46,34 @@ class Cokriging(Algorithm):
 
     def define(self, form: Form) -> None:
         cokriging_inputs.add_inputs(form, values=True)
-        form.flag(
-            "FIT",
+        form.option(
+            CokrigingOptions,
+            "fit",
             "Fit the covariance and the noise to the data",
             "Estimates the sill, the ranges, the azimuth and the noise by likelihood. Values that "
             "you give are then only the starting point.",
-            False,
         )
-        form.number(
-            "THRESHOLD",
+        form.option(
+            CokrigingOptions,
+            "threshold",
             f"Threshold for the probability ({inversion_outputs.DENSITY_UNIT})",
             "The contrast that would interest you: positive for dense bodies, negative for light. "
             "Also give the “Probability” output a destination.",
-            None,
         )
-        form.number(
-            "LINE_SPACING",
+        form.option(
+            SurveyOptions,
+            "line_spacing",
             "Line spacing behind a contractor's grid (m)",
             "Its cells are not separate readings. With this, the noise is that of one sample along "
             "the lines. By default the spacing and the filter are taken from the grid's spectrum.",
-            None,
-            minimum=0.001,
             advanced=True,
         )
-        form.choice(
-            "DETREND",
+        form.option(
+            CokrigingOptions,
+            "detrend",
             "Trend to remove",
             "From each component, before the inversion. It is added back to the predicted tensor.",
             capitalised("none", "mean", "plane"),
-            "mean",
             advanced=True,
         )
         inversion_outputs.add_density_output(form)
@@ -97,23 +95,23 @@ class Cokriging(Algorithm):
 
     def execute(self, job: Job) -> None:
         _check_request(job)
-        setting = read_setting(job, values=True, cokriging=True)
-        known = read_known(job, setting.mesh, setting.source.crs, with_values=True)
-        variance = any(map(job.wants, ("VARIANCE", "PROBABILITY", "REPORT")))
-        predicted = any(map(job.wants, (*inversion_outputs.FIT_OUTPUTS, "REPORT")))
-        problem, fit, posterior, result = cokrige_setting(
-            job, setting, known, variance=variance, predicted=predicted
+        given = read_survey(job, CokrigingOptions, values=True)
+        found, result = cokrige_surveys(
+            [given.survey],
+            given.site,
+            given.options,
+            job.progress,
+            variance=any(map(job.wants, ("VARIANCE", "PROBABILITY", "REPORT"))),
+            predicted=any(map(job.wants, (*inversion_outputs.FIT_OUTPUTS, "REPORT"))),
         )
-        inversion_outputs.write_inversion(job, result, setting.source, "Cokriging fit")
-        if variance:
-            cokriging_inputs.write_variance(job, problem, posterior.variance, setting)
+        inversion_outputs.write_inversion(job, result, given, "Cokriging fit")
+        cokriging_inputs.write_variance(job, found, given)
         if job.wants("PROBABILITY"):
-            _write_probability(job, setting, posterior)
+            _write_probability(job, found, given)
         if job.wants("REPORT"):
-            write_report(job, setting, problem, posterior, result, fit)
-        job.results.update(METHOD_USED=posterior.method, VARIANCE_ERROR=posterior.error)
-        if fit is not None and np.isfinite(fit.left_out_ratio):
-            job.results["LEFT_OUT_RATIO"] = fit.left_out_ratio
+            write_report(job, found, result, given.options)
+        if found.fit is not None and np.isfinite(found.fit.left_out_ratio):
+            job.results["LEFT_OUT_RATIO"] = found.fit.left_out_ratio
 
 
 def _check_request(job: Job) -> None:
@@ -121,13 +119,14 @@ def _check_request(job: Job) -> None:
     if job.wants("PROBABILITY") and not job.given("THRESHOLD"):
         raise InputError(f"{job.label('PROBABILITY')} needs {job.label('THRESHOLD')}. Give one.")
     if not job.wants("PROBABILITY"):
-        note_unused(job, "no probability is asked for", "THRESHOLD")
+        threshold = job.optional_number("THRESHOLD")
+        note_unused(job.progress, "no probability is asked for", threshold=threshold)
 
 
-def _write_probability(job: Job, setting: Setting, posterior: Posterior) -> None:
-    threshold, source, mesh = job.number("THRESHOLD"), setting.source, setting.mesh
+def _write_probability(job: Job, found: CokrigedSurvey, given: DialogSurvey) -> None:
+    threshold, posterior, mesh = job.number("THRESHOLD"), found.posterior, found.layout.mesh
     chance = exceedance(posterior.density, posterior.variance, threshold)
     side = "below" if threshold < 0 else "above"
     title = f"Probability of a contrast {side} {threshold:g} {inversion_outputs.DENSITY_UNIT}"
-    product = layered_product(title, "", looks.FRACTION, mesh, source.survey)
-    write_raster(job, "PROBABILITY", chance, mesh.grid, source.crs, product, source.dtype)
+    product = layered_product(title, "", looks.FRACTION, mesh, found.layout.first.survey)
+    write_raster(job, "PROBABILITY", chance, mesh.grid, given.crs, product, given.dtype)

@@ -5,16 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...core import looks
-from ...core.arrays import Array
-from ...core.kriging.posterior import UNINFORMED, informed_depth, variance_profile
-from ...core.kriging.scattered.problem import SurveyProblem
-from ...core.mesh.mesh import Mesh
-from ...core.setting.setting import Setting
+from ...core.workflows.cokriging import CokrigedSurvey
 from ..files.layered_raster import layered_product
 from ..files.raster_writer import write_raster
 from ..form import Form
 from ..job import Job
 from ..survey import keys
+from ..survey.inputs import DialogSurvey
 from ..survey.keys import add_components
 from . import problem_keys
 from .known_inputs import add_known
@@ -46,26 +43,6 @@ _STATIONS_TIP = (
 )
 
 
-def depth_profile(problem: SurveyProblem, variance: Array) -> tuple[Array, Array, Array]:
-    """Depths below the ground, and the median and worst shares of the sill under the stations."""
-    shares = variance / problem.covariance.sill
-    return variance_profile(problem.mesh, problem.levelled().stations, shares)
-
-
-def describe_depth(mesh: Mesh, medians: Array) -> str:
-    """In words, the depth below which the data say little."""
-    depth = informed_depth(mesh, medians)
-    rule = f"the median variance under the stations is over {UNINFORMED:.0%} of the sill"
-    if depth == 0:
-        return f"The data say little at any depth: in every layer {rule}."
-    if depth >= mesh.edge_depths[len(medians)]:
-        return (
-            f"The data still constrain the density at the base of the mesh, {depth:,.6g} m down. "
-            "Deeper sources would be forced into it, so try more or thicker layers."
-        )
-    return f"The data say little below a depth of {depth:,.6g} m: there {rule}."
-
-
 def add_variance_output(form: Form, *, optional: bool) -> None:
     form.raster_output(
         "VARIANCE",
@@ -76,13 +53,21 @@ def add_variance_output(form: Form, *, optional: bool) -> None:
     )
 
 
-def write_variance(job: Job, problem: SurveyProblem, variance: Array, setting: Setting) -> None:
-    mesh, source = problem.mesh, setting.source
-    job.progress.info(describe_depth(mesh, depth_profile(problem, variance)[1]))
+def write_variance(job: Job, found: CokrigedSurvey, given: DialogSurvey) -> None:
+    """With the method that was used, and its error, among the results."""
+    mesh, sill, variance = (
+        found.layout.mesh,
+        found.problem.covariance.sill,
+        found.posterior.variance,
+    )
+    job.results.update(METHOD_USED=found.posterior.method, VARIANCE_ERROR=found.posterior.error)
+    if not job.wants("VARIANCE"):
+        return
+    stations = found.layout.first.survey
     if job.flag("NORMALISE"):
-        variance = variance / problem.covariance.sill
-        product = layered_product("Variance / sill", "", looks.FRACTION, mesh, source.survey)
+        variance = found.shares
+        product = layered_product("Variance / sill", "", looks.FRACTION, mesh, stations)
     else:
-        look = replace(looks.FRACTION, limits=(0.0, problem.covariance.sill))
-        product = layered_product("Variance", "(kg/m³)²", look, mesh, source.survey)
-    write_raster(job, "VARIANCE", variance, mesh.grid, source.crs, product, source.dtype)
+        look = replace(looks.FRACTION, limits=(0.0, sill))
+        product = layered_product("Variance", "(kg/m³)²", look, mesh, stations)
+    write_raster(job, "VARIANCE", variance, mesh.grid, given.crs, product, given.dtype)

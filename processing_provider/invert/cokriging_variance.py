@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from ...core.kriging.cokriging import solve
-from ...core.setting.covariance import read_method, read_problem
+from ...core.workflows.cokriging import CokrigingOptions, survey_variance
 from ..algorithm import Algorithm
 from ..form import Form
 from ..job import Job
-from ..survey.reader import read_setting
+from ..survey.inputs import read_survey
 from . import cokriging_inputs
-from .known_inputs import read_known
 
 LIMIT = (
     "The exact method takes up to some 20,000 readings (stations × components) on a level grid, "
@@ -44,9 +42,6 @@ class CokrigingVariance(Algorithm):
         form.number_result("VARIANCE_ERROR", "Estimated error of the variance, over the sill")
 
     def execute(self, job: Job) -> None:
-        setting = read_setting(job, values=False, cokriging=True)
-        known = read_known(job, setting.mesh, setting.source.crs, with_values=False)
-        problem, method = read_problem(job, setting, known=known), read_method(job)
-        result = solve(problem, method=method, progress=job.progress)
-        cokriging_inputs.write_variance(job, problem, result.variance, setting)
-        job.results.update(METHOD_USED=result.method, VARIANCE_ERROR=result.error)
+        given = read_survey(job, CokrigingOptions, values=False)
+        found = survey_variance([given.survey], given.site, given.options, job.progress)
+        cokriging_inputs.write_variance(job, found, given)

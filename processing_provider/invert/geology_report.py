@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core.inversion.density import DensityInversion
-from ...core.setting.inversion import conflict_in_words, wish_of
+from ...core.workflows.inversion import conflict_in_words, wish_of
 from ..display.reports import Report
 
 _MOST_ROWS = 40

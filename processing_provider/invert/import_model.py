@@ -15,8 +15,8 @@ from ...core.mesh.slicing import ground_depths
 from ...core.mesh.uneven import Axis, even_axis, on_even_cells
 from ...core.runtime.machine import require_memory
 from ...core.runtime.progress import Stage
-from ...core.setting.known import LIGHTEST_ROCK
 from ...core.units import GRAMS, KILOGRAMS
+from ...core.workflows.known import LIGHTEST_ROCK
 from ..algorithm import Algorithm
 from ..files.crs import crs_name, is_geographic, map_unit
 from ..files.layered_raster import layered_product

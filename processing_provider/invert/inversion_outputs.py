@@ -11,7 +11,6 @@ from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError
 from ...core.result import InversionResult
 from ...core.runtime.progress import Stage
-from ...core.setting.source import Source
 from ...core.tensor.components import TENSOR
 from ..display.vector_styles import signed_points
 from ..files.geopackage import PointTable
@@ -24,6 +23,7 @@ from ..files.tensor_record import (
 from ..files.vector_writer import VectorProduct, point, write_features
 from ..form import Form
 from ..job import Job
+from ..survey.inputs import DialogSurvey
 
 DENSITY_UNIT = "kg/m³"
 FIT_OUTPUTS = ("PREDICTED", "RESIDUAL", "OUTPUT_POINTS")
@@ -76,21 +76,21 @@ def check_outputs(job: Job, *others: str) -> None:
             )
 
 
-def write_inversion(job: Job, result: InversionResult, source: Source, title: str) -> None:
+def write_inversion(job: Job, result: InversionResult, given: DialogSurvey, title: str) -> None:
     """Write ``DENSITY`` and the fit, where wanted. ``title`` names the layer of points."""
     mesh, survey = result.mesh, result.survey
     product = layered_product("Density contrast", DENSITY_UNIT, looks.SIGNED, mesh, survey)
-    write_raster(job, "DENSITY", result.density, mesh.grid, source.crs, product, source.dtype)
+    write_raster(job, "DENSITY", result.density, mesh.grid, given.crs, product, given.dtype)
     for key, name in (("PREDICTED", "Predicted tensor"), ("RESIDUAL", "Residual tensor")):
         if job.wants(key):
             values = result.predicted if key == "PREDICTED" else survey.readings - result.predicted
             tensor = survey.rasterised(values[[survey.components.index(n) for n in TENSOR]])
             history = f"{name} of “{job.algorithm.displayName()}”"
             record = TensorRecord(result.components, history, survey.level)
-            product = tensor_product(job, name, record, mesh.grid, source.crs)
-            write_raster(job, key, tensor, mesh.grid, source.crs, product, source.dtype)
+            product = tensor_product(job, name, record, mesh.grid, given.crs)
+            write_raster(job, key, tensor, mesh.grid, given.crs, product, given.dtype)
     if job.wants("OUTPUT_POINTS"):
-        _write_points(job, result, source.crs, title)
+        _write_points(job, result, given.crs, title)
 
 
 def _write_points(job: Job, result: InversionResult, crs: str, title: str) -> None:

@@ -49,17 +49,14 @@ def survey_facts(result: InversionResult) -> dict[str, str]:
     if survey.line is not None:
         averaged = "means of samples" if survey.counts.max() > 1 else "samples"
         kind = f"{averaged} on {len(np.unique(survey.line)):,} lines"
+    kind = f"in {len(survey.parts)} surveys" if survey.parts else kind
     return {
         "Stations": f"{survey.size:,} {kind}, {low if low == high else f'{low} to {high}'} m above "
         "the ground",
         "Components": ", ".join(result.components),
-        **({"Noise of one sample": describe_noise(survey)} if survey.noise else {}),
+        "Noise of one sample": survey.describe_noise(),
         **mesh_facts(result.mesh),
     }
-
-
-def describe_noise(survey: Survey) -> str:
-    return survey.noise.describe(survey.components) if survey.noise else ""
 
 
 def add_fit(report: Report, result: InversionResult, *, verdict: bool = True) -> None:

@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ...core.inversion.density import (
-    ITERATIONS,
-    DensityInversion,
-    invert_density,
-)
-from ...core.inversion.model_space import DEPTH_EXPONENT, Constraints
 from ...core.result import InversionResult
 from ...core.runtime.progress import Stage
-from ...core.setting.inversion import read_constraints, review_inversion, summary_of, trouble_with
-from ...core.setting.request import note_unused
-from ...core.setting.setting import Setting
-from ...core.tensor.components import TENSOR
+from ...core.workflows.inversion import (
+    InversionOptions,
+    InvertedSurvey,
+    invert_surveys,
+    summary_of,
+    trouble_with,
+)
 from ..algorithm import Algorithm
 from ..display.palettes import DISTINCT
 from ..display.reports import Report
 from ..form import Form, capitalised
 from ..job import Job
 from ..survey import keys
+from ..survey.inputs import read_survey
 from ..survey.keys import add_components, add_noise
-from ..survey.reader import read_setting
 from .geology_inputs import add_geology, read_geology
 from .geology_report import add_constraints
 from .inversion_outputs import (
@@ -90,8 +84,9 @@ class InvertDensity(Algorithm):
         keys.add_layers(form)
         keys.add_top(form, "the highest ground")
         add_noise(form, values=True)
-        form.choice(
-            "STYLE",
+        form.option(
+            InversionOptions,
+            "style",
             "Style of the model",
             "Smooth gives a cloud, quickly. Compact gives bodies with edges, at the contrast of "
             "the bounds if there are any, and takes several times as long.",
@@ -113,106 +108,69 @@ class InvertDensity(Algorithm):
 
     def execute(self, job: Job) -> None:
         check_outputs(job)
-        constraints, misfit = read_constraints(job), job.choice("MISFIT")
-        if misfit == "eigenvalues":
-            note_unused(job, "eigenvalues need all six", "COMPONENTS")
-        style = job.choice("STYLE")
-        if style == "compact":
-            note_unused(job, "the style is compact", "SMOOTHING")
-        setting = read_setting(
-            job, values=True, components=TENSOR if misfit == "eigenvalues" else ()
-        )
-        geology = read_geology(job, setting.mesh, setting.source.crs)
-        constraints = replace(constraints, geology=geology)
-        inversion = invert_density(
-            setting.survey,
-            setting.mesh,
-            style=style,
-            misfit=misfit,
-            constraints=constraints,
-            closed=job.choice("BOUNDARY"),
-            trend=job.choice("DETREND"),
-            iterations=job.integer("ITERATIONS"),
-            progress=Stage(job.progress, 0.05, 0.85),
-        )
+        given = read_survey(job, InversionOptions, values=True)
+        geology = read_geology(job, given.crs)
+        found = invert_surveys([given.survey], given.site, geology, given.options, job.progress)
+        inversion, report = found.inversion, job.wants("REPORT")
         job.results.update(MISFIT_RATIO=inversion.history[-1], ITERATIONS_USED=inversion.iterations)
-        review_inversion(job, inversion, constraints)
-        result = _result(job, setting, inversion)
-        write_inversion(job, result, setting.source, "Inversion fit")
-        if job.wants("REPORT"):
-            _write_report(job, result, inversion, constraints, misfit)
-
-
-def _result(job: Job, setting: Setting, inversion: DensityInversion) -> InversionResult:
-    """At every sample if they are wanted, and otherwise at the stations that were fitted."""
-    survey, predicted = inversion.stations, inversion.predicted
-    if any(map(job.wants, FIT_OUTPUTS)) or (job.wants("REPORT") and setting.source.gridded):
-        survey = setting.compared
-        predicted = inversion.predict(survey, Stage(job.progress, 0.85, 0.95))
-        noise = setting.survey.errors
-    else:
-        noise = survey.errors
-    sizes = np.sqrt(np.square(noise).mean(axis=1)).tolist()
-    survey = replace(survey, noise=setting.survey.noise)
-    return InversionResult(setting.mesh, inversion.density, survey, predicted, tuple(sizes))
+        every_sample = any(map(job.wants, FIT_OUTPUTS)) or (report and found.layout.first.gridded)
+        result = found.beside_data(every_sample, Stage(job.progress, 0.85, 0.95))
+        write_inversion(job, result, given, "Inversion fit")
+        if report:
+            _write_report(job, result, found, given.options)
 
 
 def _add_search(form: Form) -> None:
-    form.choice(
-        "MISFIT",
+    form.option(
+        InversionOptions,
+        "misfit",
         "Misfit",
         "Components hold the most information. Eigenvalues ignore the tensor's orientation, and so "
         "suit a survey whose heading is in doubt.",
         capitalised("components", "eigenvalues"),
         advanced=True,
     )
-    form.choice(
-        "DETREND",
+    form.option(
+        InversionOptions,
+        "detrend",
         "Trend to fit",
         "A level or a plane that is fitted to each component along with the model, for surveys "
         "with arbitrary levels or a regional field. It is part of the predicted tensor.",
         capitalised("none", "mean", "plane"),
         advanced=True,
     )
-    form.number(
-        "DEPTH_EXPONENT",
+    form.option(
+        InversionOptions,
+        "depth_exponent",
         "Depth weighting exponent",
         "Higher values move the model down, and 0 leaves it at the surface. A long, level body "
         "peaks at its own depth with 2, and a compact one with 3.",
-        DEPTH_EXPONENT,
-        minimum=0,
-        maximum=6,
         advanced=True,
     )
-    form.number(
-        "SMOOTHING",
+    form.option(
+        InversionOptions,
+        "smoothing",
         "Smoothing length (m)",
         "The standard deviation of the Gaussian that smooths the model; by default half a cell. "
         "Much more than the depth of the sources will keep the model from fitting them. For the "
         "smooth style only.",
-        None,
-        minimum=0,
         advanced=True,
     )
-    form.number(
-        "ITERATIONS",
+    form.option(
+        InversionOptions,
+        "iterations",
         "Maximum iterations",
         "The smooth search stops sooner when the misfit reaches the noise, or stops falling. The "
         "compact one shares them among its stages, and usually takes most of them.",
-        ITERATIONS,
-        minimum=1,
-        integer=True,
         advanced=True,
     )
 
 
 def _write_report(
-    job: Job,
-    result: InversionResult,
-    inversion: DensityInversion,
-    constraints: Constraints,
-    misfit: str,
+    job: Job, result: InversionResult, found: InvertedSurvey, options: InversionOptions
 ) -> None:
+    inversion, constraints = found.inversion, found.constraints
+    style, misfit = options.style, options.misfit
     report = Report(job, "Density inversion")
     report.paragraph(summary_of(inversion))
     trouble = trouble_with(inversion, constraints)
@@ -223,7 +181,6 @@ def _write_report(
         for bound in (constraints.minimum, constraints.maximum)
     )
     beside = f"Open: {inversion.margin} more columns on each side were solved for and cut off"
-    style = job.choice("STYLE")
     smoothing = {"Smoothing length": f"{constraints.smoothing_on(result.mesh):,.4g} m"}
     report.facts(
         {
@@ -231,7 +188,7 @@ def _write_report(
             "Style": style.capitalize(),
             "Boundary": beside if inversion.margin else "Closed",
             "Misfit": misfit.capitalize(),
-            "Trend": job.choice("DETREND").capitalize(),
+            "Trend": options.detrend.capitalize(),
             "Bounds": f"{bounds} {DENSITY_UNIT}" if constraints.bounded else "None",
             "Depth weighting exponent": constraints.depth_exponent,
             **(smoothing if style == "smooth" else {}),

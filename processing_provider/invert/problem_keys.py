@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from ...core.workflows.covariance import PriorOptions
 from ..form import Form, capitalised
 from ..survey import keys
 from ..survey.keys import add_noise
 
 
 def add_covariance(form: Form, *, advanced: bool = True) -> None:
-    form.choice(
-        "MODEL",
+    form.option(
+        PriorOptions,
+        "model",
         "Covariance model",
         "How alike the densities of two prisms are, by distance. Gaussian is the smoothest and "
         "exponential the roughest.",
@@ -35,19 +37,20 @@ def add_covariance(form: Form, *, advanced: bool = True) -> None:
         "RANGE_VERTICAL": ("Vertical range (m)", "By default, half the major range."),
     }
     for key, (label, tip) in sizes.items():
-        form.number(key, label, tip, None, minimum=0, advanced=advanced)
-    form.number(
-        "AZIMUTH",
+        form.option(PriorOptions, key.lower(), label, tip, advanced=advanced)
+    form.option(
+        PriorOptions,
+        "azimuth",
         "Azimuth of the major range (°)",
         "Clockwise from grid north.",
-        0.0,
         advanced=advanced,
     )
 
 
 def add_method(form: Form) -> None:
-    form.choice(
-        "METHOD",
+    form.option(
+        PriorOptions,
+        "method",
         "Method",
         "Exact suits up to some 20,000 readings on a level grid, or 3,000 off one. Fast suits "
         "whole surveys: its density converges to the exact one, and its variance is approximate "

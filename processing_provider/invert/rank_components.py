@@ -2,43 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from ...core.formats.number_lists import parse_numbers
-from ...core.kriging.cokriging import rank
 from ...core.kriging.ranking import (
     USUAL_COMBINATIONS,
-    Combination,
     Ranking,
     parse_combinations,
 )
-from ...core.kriging.scattered.design import Design, halving
-from ...core.kriging.scattered.problem import SurveyProblem
-from ...core.runtime.progress import Stage
-from ...core.setting.components import component_warnings
-from ...core.setting.covariance import read_method, read_problem
-from ...core.setting.noise import read_noise_ratios
-from ...core.tensor.components import independent_count
+from ...core.kriging.scattered.design import Design
+from ...core.workflows.ranking import RankingOptions, rank_survey
 from ..algorithm import Algorithm
 from ..form import Form, capitalised
 from ..job import Job
 from ..survey import keys
-from ..survey.reader import read_setting
+from ..survey.inputs import read_survey
 from . import problem_keys
 from .inversion_report import mesh_facts
-from .ranking_report import halving_in_words, names, write_report, write_table
+from .ranking_report import names, write_report, write_table
 
-_USUAL_LAYER = 3
 _SWEEPS = {
     **capitalised("depth", "range", "azimuth", "noise"),
     "spacing": "Line spacing",
     "height": "Height",
     "heading": "Line direction",
 }
-# The major range over the minor in an azimuth sweep, unless the minor is given.
-_USUAL_ELONGATION = 4
 
 
 class RankComponents(Algorithm):
@@ -82,8 +70,9 @@ class RankComponents(Algorithm):
             "what FALCON measures, and NN,NE,ND,ED,DD is a full tensor.",
             USUAL_COMBINATIONS,
         )
-        form.choice(
-            "SWEEP",
+        form.option(
+            RankingOptions,
+            "sweep",
             "Compare along",
             "Depth compares every layer. The others follow one layer while the major range, its "
             "azimuth, the noise, or the spacing, height or direction of the lines changes.",
@@ -96,13 +85,11 @@ class RankComponents(Algorithm):
             "By default there are six or seven, around the value that is set.",
             advanced=True,
         )
-        form.number(
-            "LAYER",
+        form.option(
+            RankingOptions,
+            "layer",
             "Layer to follow",
             "For every sweep but depth, counted from 1 at the ground. By default the third.",
-            None,
-            minimum=1,
-            integer=True,
             advanced=True,
         )
         keys.add_columns(form)
@@ -119,73 +106,23 @@ class RankComponents(Algorithm):
 
     def execute(self, job: Job) -> None:
         combinations = parse_combinations(job.text("COMBINATIONS").strip() or USUAL_COMBINATIONS)
-        sweep = job.choice("SWEEP")
         values = parse_numbers(job.text("VALUES"), job.label("VALUES"))
-        ratios = read_noise_ratios(job)
-        setting = read_setting(job, values=False, components=["DD"])
-        problem = read_problem(job, setting)
-        if sweep == "azimuth":
-            problem = _elongated(job, problem)
-        layer = (
-            job.integer("LAYER") if job.given("LAYER") else min(_USUAL_LAYER, problem.mesh.layers)
+        given = read_survey(
+            job, RankingOptions, values=False, combinations=combinations, steps=values
         )
-        warnings = list(_cautions(combinations, setting.source.measured))
-        for message in warnings:
-            job.progress.warn(message)
-        options: dict[str, Any] = {
-            "sweep": sweep,
-            "values": values,
-            "layer": layer - 1,
-            "method": read_method(job),
-            "progress": Stage(job.progress, 0.0, 0.85),
-        }
-        source = setting.source
-        design = Design(problem, source.spacing or source.grid.cell_size, source.flight, ratios)
-        ranking = rank(design, combinations, **options)
-        labels = names(ranking)
-        job.results["BEST"] = labels[ranking.order[0]]
-        for at in ranking.order:
-            job.progress.info(f"{ranking.ranks[at]}. {labels[at]}: {ranking.means[at]:.4f}")
-        advice = ""
-        if source.flight is not None:
-            best = ranking.combinations[ranking.order[0]]
-            advice = halving_in_words(
-                design.spacing, best, *halving(design, best, Stage(job.progress, 0.9, 0.9))
-            )
-            job.progress.info(advice)
+        found = rank_survey(given.survey, given.site, given.options, job.progress)
+        ranking = found.ranking
+        job.results["BEST"] = names(ranking)[ranking.order[0]]
         write_table(job, ranking)
         if job.wants("REPORT"):
-            settings = _settings(design, ranking, layer, problem.is_level)
-            write_report(job, ranking, settings, [*warnings, *ranking.warnings], advice)
+            settings = _settings(found.design, ranking, found.layer)
+            write_report(job, ranking, settings, found.warnings, found.advice)
 
 
-def _elongated(job: Job, problem: SurveyProblem) -> SurveyProblem:
-    """Turning a covariance changes nothing unless it has a grain."""
-    covariance = problem.covariance
-    if covariance.range_minor != covariance.range_major:
-        return problem
-    if job.given("RANGE_MINOR"):
-        job.progress.warn("The major and minor ranges are equal, so the azimuth changes nothing.")
-        return problem
-    minor = covariance.range_major / _USUAL_ELONGATION
-    job.progress.info(f"For the azimuth to matter, the minor range is set to {minor:g} m.")
-    return replace(problem, covariance=replace(covariance, range_minor=minor))
-
-
-def _cautions(combinations: Sequence[Combination], measured: Sequence[str]) -> Iterator[str]:
-    for combination in combinations:
-        yield from component_warnings(combination)
-    if measured and max(map(independent_count, combinations)) > independent_count(measured):
-        yield (
-            f"This survey measured only {','.join(measured)}. Larger combinations show what "
-            "another instrument would give: computing them from this survey adds no information."
-        )
-
-
-def _settings(design: Design, ranking: Ranking, layer: int, level: bool) -> dict[str, Any]:
+def _settings(design: Design, ranking: Ranking, layer: int) -> dict[str, Any]:
     problem, grid, flight = design.problem, design.problem.mesh.grid, design.flight
     east, north = (metres / grid.unit for metres in grid.position(*ranking.cell))
-    place = f"{'Under' if level else 'As a mean around'} {east:,.0f} E, {north:,.0f} N"
+    place = f"{'Under' if problem.is_level else 'As a mean around'} {east:,.0f} E, {north:,.0f} N"
     if ranking.sweep != "depth":
         place += ", {:g} to {:g} m deep".format(*problem.mesh.edge_depths[layer - 1 : layer + 1])
     exact = ranking.method == "exact"

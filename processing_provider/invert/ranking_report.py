@@ -6,9 +6,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ...core.arrays import Array
 from ...core.kriging.ranking import Ranking
 from ..display.palettes import DISTINCT
 from ..display.reports import Report
@@ -25,36 +22,12 @@ AXES = {
     "height": ("Sensor height", "m"),
     "heading": ("Line direction", "°"),
 }
-# A share of the sill that is not worth flying for.
-_LITTLE = 0.01
 _MOST_COLUMNS = 7
 _MARKERS = "os^vDPX"
 
 
 def names(ranking: Ranking) -> list[str]:
     return [",".join(combination) for combination in ranking.combinations]
-
-
-def halving_in_words(spacing: float, best: Sequence[str], depths: Array, shares: Array) -> str:
-    """``shares`` of the sill are those at ``spacing`` and at half of it."""
-    opening = (
-        f"With {','.join(best)}, halving the line spacing from {spacing:g} to {spacing / 2:g} m "
-        "doubles the flying and"
-    )
-    gains = shares[0] - shares[1]
-    most = int(gains.argmax())
-    if gains[most] < _LITTLE:
-        return f"{opening} buys next to nothing: under {_LITTLE:.0%} of the sill at any depth."
-    last = int(np.flatnonzero(gains >= _LITTLE)[-1])
-    below = (
-        f"Below {depths[last]:,.0f} m it buys less than {_LITTLE:.0%} of the sill."
-        if last + 1 < len(depths)
-        else f"It still buys {gains[-1]:.0%} of the sill at the base, {depths[-1]:,.0f} m down."
-    )
-    return (
-        f"{opening} buys most at a depth of {depths[most]:,.0f} m, where the variance falls from "
-        f"{shares[0, most]:.0%} to {shares[1, most]:.0%} of the sill. {below}"
-    )
 
 
 def write_table(job: Job, ranking: Ranking) -> None:

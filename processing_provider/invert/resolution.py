@@ -8,29 +8,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import looks
+from ...core.arrays import Array
+from ...core.data.tensor_grid import TensorRecord
+from ...core.grid import Grid
 from ...core.inversion import resolution as analysis
 from ...core.inversion.resolution import Resolution
 from ...core.mesh.placing import clearances
-from ...core.runtime.blocks import abandonable
-from ...core.runtime.progress import Stage
+from ...core.survey.survey import Survey
+from ...core.workflows.resolution import Coverage, ResolutionOptions, resolve, summary_of
 from ..algorithm import Algorithm
 from ..display.palettes import DISTINCT
 from ..display.reports import Report
 from ..files.layered_raster import layered_product
+from ..files.raster_reader import Raster
 from ..files.raster_writer import write_raster
+from ..files.tensor_raster import tensor_bands
 from ..form import Form
 from ..job import Job
 from ..survey import keys
-from ..survey.keys import add_noise
+from ..survey.inputs import point_data, read_site, remembered, surface_reader, survey_options
+from ..survey.keys import add_components, add_noise
 from .inversion_outputs import DENSITY_UNIT
 from .inversion_report import (
     add_depth_profile,
     add_sections,
     add_slices,
-    describe_noise,
     mesh_facts,
 )
-from .resolution_layout import Layout, add_layout, read_layout
+
+# A coarse cell is judged by this many of the raster's cells along each side.
+_SAMPLES = 3
 
 
 class _Output(NamedTuple):
@@ -96,14 +103,13 @@ class ResolutionAnalysis(Algorithm):
     added = "GROWTH"
 
     def define(self, form: Form) -> None:
-        add_layout(form)
+        _add_layout(form)
         add_noise(form, values=False)
-        form.number(
-            "CONTRAST",
+        form.option(
+            ResolutionOptions,
+            "contrast",
             f"Expected density contrast ({DENSITY_UNIT})",
             "The usual size of a prism's contrast. With the noise, it decides what can be seen.",
-            analysis.CONTRAST,
-            minimum=0.01,
         )
         keys.add_boundary(form)
         for key, output in _RASTERS.items():
@@ -113,49 +119,95 @@ class ResolutionAnalysis(Algorithm):
         form.number_result("NULL_SPACE", "Patterns with no field")
 
     def execute(self, job: Job) -> None:
-        layout = read_layout(job)
-        analyse = partial(
-            analysis.analyse_resolution,
-            layout.mesh,
-            layout.survey,
-            contrast=job.number("CONTRAST"),
-            closed=job.choice("BOUNDARY"),
-            progress=Stage(job.progress, 0.05, 0.9),
-        )
-        result = abandonable(analyse)
-        job.results.update(VISIBLE=result.visible, NULL_SPACE=result.null_space)
-        job.progress.info(_summary(result))
-        if not result.visible:
-            job.progress.warn(
-                "These stations see nothing in this mesh. Check their elevations, the noise and "
-                f"{job.label('CONTRAST')}."
+        raster, features = job.optional_raster("INPUT"), job.optional_features("STATIONS")
+        crs, site = read_site(job, raster, features)
+        options = survey_options(job, ResolutionOptions, extent=job.extent("EXTENT", crs))
+        points, coverage = point_data(features, crs) if features else None, None
+        if raster:
+            record = (
+                remembered(job, raster, raster.grid) if tensor_bands(raster) else TensorRecord()
             )
+            coverage = Coverage(raster.name, raster.grid, partial(_occupied, job, raster), record)
+        drape = surface_reader(job, "DRAPE", crs)
+        survey, result = resolve(coverage, points, drape, site, options, job.progress)
+        job.results.update(VISIBLE=result.visible, NULL_SPACE=result.null_space)
         for key, (title, unit, look, _) in _RASTERS.items():
-            product = layered_product(title, unit, look, layout.mesh, layout.survey)
-            values = getattr(result, key.lower())
-            write_raster(job, key, values, layout.mesh.grid, layout.crs, product, layout.dtype)
+            product = layered_product(title, unit, look, result.mesh, survey)
+            values, dtype = getattr(result, key.lower()), raster.dtype if raster else "f4"
+            write_raster(job, key, values, result.mesh.grid, crs, product, dtype)
         if job.wants("REPORT"):
-            _write_report(job, layout, result)
+            _write_report(job, survey, result)
 
 
-def _summary(result: Resolution) -> str:
-    prisms = result.prisms
-    return (
-        f"Of {prisms:,} independent patterns of density, {result.visible:,} "
-        f"({result.visible / prisms:.1%}) stand above the noise. "
-        f"{len(result.spectrum) - result.visible:,} are lost in it, and {result.null_space:,} give "
-        "no field at all: they are the null space."
+def _add_layout(form: Form) -> None:
+    form.raster(
+        "INPUT",
+        "Survey grid",
+        "Any raster: its valid cells say where there are stations, and its values play no part.",
+        optional=True,
+    )
+    keys.add_points(
+        form,
+        "Points on flight lines, on the ground or down boreholes. They are added to the raster's "
+        "stations; with no raster, the extent and cell size only lay out the mesh.",
+        values=False,
+    )
+    keys.add_terrain(form)
+    form.option(
+        ResolutionOptions,
+        "add_grid",
+        "Add a station over every column",
+        "With points and no raster: also plan a survey over the mesh, at the sensor height.",
+        advanced=True,
+    )
+    add_components(form)
+    form.extent(
+        "EXTENT",
+        "Extent",
+        "Of the mesh; by default, that of the raster or the points. Alone, it plans a grid survey.",
+    )
+    form.option(
+        ResolutionOptions,
+        "cell_size",
+        "Cell size (m)",
+        "The width of the prisms, and the spacing of a grid's stations. By default, the finest "
+        "that can be analysed in seconds.",
+    )
+    keys.add_layers(form)
+    keys.add_top(
+        form,
+        "the highest ground, or the sensor height below a tensor's recorded elevation, or else 0",
     )
 
 
-def _write_report(job: Job, layout: Layout, result: Resolution) -> None:
-    mesh, report = layout.mesh, Report(job, "Resolution")
-    buried = int((clearances(layout.survey, mesh) < 0).sum())
-    report.paragraph(_summary(result))
+def _occupied(job: Job, raster: Raster, grid: Grid) -> Array:
+    """Which cells of a coarser ``grid`` have a station. Only a few rows of the raster are read."""
+    rows, across = ((np.arange(_SAMPLES * n) + 0.5) / _SAMPLES - 0.5 for n in grid.shape)
+    rows, across = (
+        np.clip(np.rint(raster.grid.index(*grid.position(*at))[axis]), 0, count - 1).astype(int)
+        for axis, (at, count) in enumerate(zip(((rows, 0), (0, across)), raster.grid.shape))
+    )
+    bands, span = tensor_bands(raster) or [1], slice(int(across[0]), int(across[-1]) + 1)
+    valid = {}
+    for row in map(int, np.unique(rows)):
+        job.progress.check()
+        line = raster.read_block(bands, (slice(row, row + 1), span))[:, 0, across - span.start]
+        valid[row] = np.isfinite(line).all(axis=0)
+    samples = np.array([valid[row] for row in rows])
+    share = samples.reshape(grid.rows, _SAMPLES, grid.columns, _SAMPLES).mean(axis=(1, 3))
+    if not share.any():
+        raise raster.no_data_error()
+    return share >= share.max() / 2
+
+
+def _write_report(job: Job, survey: Survey, result: Resolution) -> None:
+    mesh, report = result.mesh, Report(job, "Resolution")
+    buried = int((clearances(survey, mesh) < 0).sum())
+    report.paragraph(summary_of(result))
     report.facts(
         {
-            "Stations": f"{layout.survey.size:,}, of which {buried:,} lie below the ground",
-            "Noise": describe_noise(layout.survey),
+            "Stations": f"{survey.size:,}, of which {buried:,} lie below the ground",
+            "Noise": survey.describe_noise(),
             "Readings": result.readings,
             **mesh_facts(mesh),
             "Boundary": ("Open", "Closed")[job.choice("BOUNDARY")],

@@ -125,7 +125,10 @@ def _checked(values: Mapping[str, float], names: Mapping[str, str]) -> dict[str,
 
 
 def repaired(geometry: QgsGeometry) -> QgsGeometry:
-    """The areas of an invalid polygon, as “Fix geometries” would leave them."""
-    valid = geometry.makeValid()
-    valid.convertGeometryCollectionToSubclass(_KINDS.PolygonGeometry)
-    return valid if valid.type() == _KINDS.PolygonGeometry else QgsGeometry()
+    """The area that any part of an invalid polygon covers."""
+    # Repaired together, parts would cancel where they overlap.
+    parts = [part.makeValid() for part in geometry.asGeometryCollection()]
+    for part in parts:
+        part.convertGeometryCollectionToSubclass(_KINDS.PolygonGeometry)
+    areas = [part for part in parts if part.type() == _KINDS.PolygonGeometry]
+    return QgsGeometry.unaryUnion(areas) if areas else QgsGeometry()

@@ -11,17 +11,19 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.forward.terrain_density import DensityFit, Estimate, fit_density
 from ...core.runtime.progress import Stage
-from ...core.setting import fields
 from ...core.survey.lines import find_lines
 from ...core.survey.survey import Survey
 from ...core.tensor.components import TENSOR, parse_components, select
+from ...core.workflows import channels
+from ...core.workflows.inputs import ChannelOptions
+from ...core.workflows.stations import read_points
 from .. import parameters
 from ..display.reports import Report
 from ..files.tensor_raster import TensorRaster
 from ..files.vector_reader import Features
 from ..form import Form
 from ..job import Job
-from ..survey.points import read_points
+from ..survey.inputs import point_data, survey_options
 from .stations import Stations
 
 # In kg/m³: the standard error beyond which a guess is better, and what ground can weigh.
@@ -97,19 +99,20 @@ def read_readings(job: Job, stations: Stations, tensor: TensorRaster | None) -> 
 def _at_points(
     job: Job, stations: Stations, points: Features
 ) -> tuple[Survey, tuple[str, ...], float]:
-    chosen, quiet = fields.choose_readings(job, points.numeric_fields()), Stage(job.progress, 0, 0)
-    fields.check_roles(job, {**chosen.fields, "elevation": job.text("ELEVATION_FIELD")})
-    survey, columns = read_points(
-        job, points, stations.crs, quiet, list(chosen.fields.values()), guess=False, draped=False
-    )
-    readings = fields.scaled_readings(job, chosen.fields, columns)
+    options, data = survey_options(job, ChannelOptions), point_data(points, stations.crs)
+    chosen = channels.choose_channels(data.numeric, options, job.progress)
+    channels.check_roles({**chosen.fields, "elevation": options.elevation_field}, job.progress)
+    quiet, names = Stage(job.progress, 0, 0), list(chosen.fields.values())
+    line = options.line_field if job.offers("LINE_FIELD") else None
+    survey, columns = read_points(data, quiet, names, line_field=line, guess=False)
+    readings = channels.scaled_readings(chosen.fields, columns, options)
     survey = replace(survey, elevation=stations.elevation, cells=np.arange(survey.size))
     survey = survey.with_readings(list(readings), list(readings.values()))
     survey = survey.take(np.isfinite(survey.elevation) & survey.counts.any(axis=0))
     if not survey.size:
         raise InputError(f"No point of {points.name} has a reading. Check its fields.")
     survey, spacing = find_lines(survey)
-    survey, measured = fields.as_north_east_down(job, survey, chosen, spacing)
+    survey, measured = channels.as_north_east_down(survey, chosen, spacing, options, job.progress)
     return survey, measured, spacing if survey.line is None else spacing / 3
 
 

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from ...core import looks
+from ...core.data.tensor_grid import TensorGrid
 from ...core.errors import InputError
 from ...core.kriging.covariance.simulation import simulate_density
 from ...core.runtime.progress import Stage
-from ...core.setting.covariance import read_covariance
-from ...core.setting.ground import Ground, lay_mesh
+from ...core.workflows.cells import cropped
+from ...core.workflows.covariance import PriorOptions, prior_covariance
+from ...core.workflows.ground import Ground, lay_mesh
 from ..algorithm import Algorithm
 from ..files.layered_raster import layered_product
 from ..files.raster_writer import write_raster
@@ -15,7 +19,7 @@ from ..form import Form
 from ..invert import problem_keys
 from ..job import Job
 from ..survey import keys
-from ..survey.grids import read_grid
+from ..survey.inputs import read_survey
 
 
 class SimulateDensity(Algorithm):
@@ -71,12 +75,14 @@ class SimulateDensity(Algorithm):
                 f"The model has no grid. Choose a raster as {job.label('INPUT')}, or give both "
                 f"{job.label('EXTENT')} and {job.label('CELL_SIZE')}."
             )
-        area = read_grid(job, values=False)
-        mesh = lay_mesh(job, area.grid, Ground(job.number("TOP")))
-        covariance = read_covariance(job, mesh)
+        given = read_survey(job, PriorOptions, values=False)
+        options, progress = given.options, job.progress
+        grid, _ = cropped(cast(TensorGrid, given.survey.data), options, progress, values=False)
+        mesh = lay_mesh(grid, Ground(job.number("TOP")), options, progress)
+        covariance = prior_covariance(mesh, options, progress)
         job.progress.info(f"Covariance: {covariance.describe()}.")
         density = simulate_density(
             mesh, covariance, seed=job.integer("SEED"), progress=Stage(job.progress, 0.0, 0.9)
         )
         product = layered_product("Simulated density", "kg/m³", looks.SIGNED, mesh)
-        write_raster(job, "OUTPUT", density, mesh.grid, area.crs, product, area.dtype)
+        write_raster(job, "OUTPUT", density, mesh.grid, given.crs, product, given.dtype)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...core.grid import Bounds, Grid
 from ...core.mesh.surface import Surface
 from ...core.runtime.machine import require_memory
 from ...core.setting.request import note_unused
+from ...core.workflows.stations import drape_at, read_points
 from ..files.crs import crs_name, metres_per_unit, same_crs, spatial_reference
 from ..files.raster_reader import Raster
 from ..files.tensor_raster import TensorRaster
@@ -24,8 +26,8 @@ from ..files.tensor_record import (
 from ..files.vector_reader import Features
 from ..form import Form
 from ..job import Job
-from ..survey.ground import drape_at
-from ..survey.points import read_points
+from ..survey.inputs import point_data, surface_reader
+from .surfaces import read_surface
 
 _BYTES_PER_STATION = 300
 # With no cell size, the longer side of an extent gets about this many cells.
@@ -146,7 +148,8 @@ def read_stations(job: Job, subject: Subject) -> Stations:
     elif job.given("DRAPE"):
         note_unused(job, "there is a drape", "ELEVATION")
         if points is None:
-            drape = drape_at(job, stations.crs, stations.east, stations.north, stations.grid)
+            reader = partial(read_surface, job, job.raster("DRAPE"), stations.crs)
+            drape = drape_at(reader, stations.east, stations.north, stations.grid)
             stations = stations.on_drape(drape)
     elif job.given("ELEVATION"):
         stations = stations.at_level(job.number("ELEVATION"))
@@ -174,7 +177,13 @@ def _at_points(job: Job, points: Features, subject: Subject) -> Stations:
     if not same_crs(points.crs, crs):
         job.progress.info(f"The points and their components are given in {crs_name(crs)}.")
     guess = subject.guess and not job.given("ELEVATION")
-    read = read_points(job, points, crs, job.progress, guess=guess)[0]
+    read = read_points(
+        point_data(points, crs),
+        job.progress,
+        elevation_field=job.text("ELEVATION_FIELD"),
+        drape=surface_reader(job, "DRAPE", crs),
+        guess=guess,
+    )[0]
     if not np.isfinite(read.east + read.north).all():
         raise InputError(f"Some points of {points.name} have no position. Check the layer's CRS.")
     elevation = read.elevation if np.isfinite(read.elevation).any() else None

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.forward.ground import fill_voids
 from ...core.forward.terrain import require_terrain_memory, terrain_field
 from ...core.runtime.progress import Stage
-from ...core.setting.ground import USUAL_HEIGHT
+from ...core.workflows.inputs import USUAL_HEIGHT
 from ..algorithm import Algorithm
 from ..files.tensor_raster import open_tensor
 from ..form import Form

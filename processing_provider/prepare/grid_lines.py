@@ -4,18 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...core.arrays import Array
-from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
-from ...core.formats import channels
-from ...core.formats.track_text import track_of
 from ...core.gridding.coverage import WIDEST_GAP
-from ...core.gridding.gridder import BYTES_PER_CELL, grid_lines
-from ...core.runtime.progress import Stage
-from ...core.setting.fields import check_roles, scaled_readings
-from ...core.setting.request import declared_frame
+from ...core.gridding.gridder import BYTES_PER_CELL
 from ...core.tensor.frames import DELIVERED_WITH_UV
+from ...core.workflows.gridding import GriddingOptions, grid_survey
 from .. import parameters
 from ..algorithm import Algorithm
 from ..files.crs import metres_per_unit
@@ -26,9 +18,9 @@ from ..files.tensor_error import ERROR_MAP
 from ..files.tensor_record import (
     write_tensor,
 )
-from ..files.vector_reader import Features, Points
 from ..form import Form
 from ..job import Job
+from ..survey.inputs import point_data
 
 _COMPASS = str.maketrans("XYZ", "NED")
 
@@ -76,12 +68,12 @@ class GridLines(Algorithm):
         parameters.add_turn(form)
         parameters.add_uv_sign(form)
         _add_grid(form)
-        form.flag(
-            "LEVEL",
+        form.option(
+            GriddingOptions,
+            "level",
             "Level the lines",
             "Fits an offset for each line and component, which removes stripes. It works best with "
             "tie lines: without them, geology that runs the whole length of a line is weakened.",
-            False,
         )
         form.raster_output(
             "OUTPUT", "Tensor", "Six components in Eötvös; DD is shown.", optional=False
@@ -105,57 +97,16 @@ class GridLines(Algorithm):
 
     def execute(self, job: Job) -> None:
         features = job.features("INPUT")
-        numeric = features.numeric_fields()
-        components = _component_fields(job, numeric)
-        spare = [name for name in numeric if name not in components.values()]
-        elevation = job.text("ELEVATION_FIELD") or channels.guess_elevation(spare, job.progress)
-        line = job.text("LINE_FIELD") or channels.guess_line(features.source.fields().names())
-        roles = {**components, "elevation": elevation, "line": line}
-        check_roles(job, roles)
-        points = features.points(
-            features.crs,
-            Stage(job.progress, 0.0, 0.2),
-            [*components.values(), *filter(None, [elevation])],
-            [line] if line else [],
-        )
-        measured = scaled_readings(job, components, points.values)
-        result = grid_lines(
-            points.east,
-            points.north,
-            points.values[elevation] if elevation else _own_elevations(job, features, points),
-            measured,
-            lines=points.values.get(line),
-            frame=declared_frame(job),
-            x_azimuth=job.number("X_AZIMUTH"),
-            cell_size=job.optional_number("CELL_SIZE"),
-            level=job.optional_number("ELEVATION"),
-            bounds=job.extent("EXTENT", features.crs),
-            widest_gap=job.optional_number("WIDEST_GAP"),
-            wavelength=job.optional_number("SMOOTHING"),
-            levelling=job.flag("LEVEL"),
-            unit=metres_per_unit(features.crs, features.name, job.progress),
-            progress=Stage(job.progress, 0.2, 0.98),
-        )
-        history = (
-            f"Gridded from lines ({result.frame}) by equivalent sources; "
-            f"error on left-out lines {result.error:.3g} E"
-        )
-        record = TensorRecord(
-            result.measured,
-            history,
-            result.elevation,
-            error=result.uncertainty,
-            track=track_of(result.track),
-        )
+        crs, columns = features.crs, {n: job.text(n) for n in DELIVERED_WITH_UV if job.text(n)}
+        options = job.options(GriddingOptions, columns=columns, extent=job.extent("EXTENT", crs))
+        unit = metres_per_unit(crs, features.name, job.progress)
+        tensor, result = grid_survey(point_data(features, crs), options, unit, job.progress)
         layout = replace(result.grid, unit=1.0)
-        check_scale(features.crs, layout.bounds, features.name, job.progress)
-        if not job.number("X_AZIMUTH"):
-            check_true_north(layout, features.crs, features.name, job.progress)
-        tensor = TensorGrid("", result.grid, ComponentStack(result.field), record)
-        write_tensor(job, "Gridded tensor", tensor, features.crs)
-        write_raster(
-            job, "OUTPUT_ERROR", result.dd_error, result.grid, features.crs, ERROR_MAP, "f4"
-        )
+        check_scale(crs, layout.bounds, features.name, job.progress)
+        if not options.x_azimuth:
+            check_true_north(layout, crs, features.name, job.progress)
+        write_tensor(job, "Gridded tensor", tensor, crs)
+        write_raster(job, "OUTPUT_ERROR", result.dd_error, result.grid, crs, ERROR_MAP, "f4")
         job.results.update(
             FRAME_USED=result.frame,
             ERROR=result.error,
@@ -178,8 +129,8 @@ def _add_fields(form: Form) -> None:
     form.field(
         "ELEVATION_FIELD",
         "Field of the sensor's elevation (m)",
-        "Height above the datum, not above the ground. If empty, a field such as Altitude is "
-        "used, or else the points' own Z.",
+        "Height above the datum, not above the ground. If empty, the points' own Z is used, or "
+        "else a field such as Altitude.",
         "INPUT",
         advanced=True,
     )
@@ -194,19 +145,18 @@ def _add_fields(form: Form) -> None:
 
 
 def _add_grid(form: Form) -> None:
-    form.number(
-        "CELL_SIZE",
+    form.option(
+        GriddingOptions,
+        "cell_size",
         "Cell size (m)",
         "By default about a quarter of the line spacing. It has no effect on the smoothing.",
-        None,
-        minimum=0,
     )
-    form.number(
-        "ELEVATION",
+    form.option(
+        GriddingOptions,
+        "elevation",
         "Elevation of the grid (m)",
         "By default the median elevation of the sensor, or the top of the drape over rugged "
         "ground. Higher is smoother.",
-        None,
     )
     form.extent(
         "EXTENT",
@@ -214,37 +164,18 @@ def _add_grid(form: Form) -> None:
         "By default that of the points. Lines just outside it are still used.",
         advanced=True,
     )
-    form.number(
-        "SMOOTHING",
+    form.option(
+        GriddingOptions,
+        "smoothing",
         "Smoothing wavelength (m)",
         "Shorter waves are damped as noise. By default it is chosen by leaving lines out, and "
         "follows the signal's strength.",
-        None,
-        minimum=0,
         advanced=True,
     )
-    form.number(
-        "WIDEST_GAP",
+    form.option(
+        GriddingOptions,
+        "widest_gap",
         "Widest gap to fill (m)",
         f"Wider gaps between lines stay blank. By default {WIDEST_GAP:g} line spacings.",
-        None,
-        minimum=0,
         advanced=True,
     )
-
-
-def _component_fields(job: Job, numeric: list[str]) -> dict[str, str]:
-    chosen = {name: job.text(name) for name in DELIVERED_WITH_UV if job.text(name)}
-    return chosen or channels.guess_components(numeric, job.text("FILTER").strip(), job.progress)
-
-
-def _own_elevations(job: Job, features: Features, points: Points) -> Array:
-    if np.nan_to_num(points.z).any():
-        job.progress.info("The points' own Z is taken as the sensor's elevation, in metres.")
-        return points.z
-    level = job.optional_number("ELEVATION") or 0.0
-    job.progress.warn(
-        f"{features.name} has no elevations, so the lines are taken to be level at {level:g} m. "
-        f"If they are draped, choose {job.label('ELEVATION_FIELD')}."
-    )
-    return np.full(len(points.z), level)

@@ -1,1 +1,1 @@
-"""The one reader of stations, ground and noise: from a dialog's keys to a survey and a mesh."""
+"""The keys of a survey, its ground and its mesh, and their conversion for the workflows."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ...core.setting.ground import USUAL_HEIGHT
 from ...core.survey.noise import GRAVITY_NOISE_RATIO
+from ...core.workflows.inputs import MeshOptions, SurveyOptions
 from .. import parameters
 from ..form import Form
 
@@ -32,13 +32,12 @@ def add_grid(form: Form, *, values: bool, points: bool = False) -> None:
 
 def add_columns(form: Form) -> None:
     form.extent("EXTENT", "Extent", "The part of the survey to use; by default, all of it.")
-    form.number(
-        "CELL_SIZE",
+    form.option(
+        MeshOptions,
+        "cell_size",
         "Cell size (m)",
         "The width of the prisms; by default the raster's, or about half the line spacing. Larger "
         "cells take the mean of a raster's values in them, and run much faster.",
-        None,
-        minimum=0,
     )
 
 
@@ -82,19 +81,18 @@ def _add_fields(form: Form, values: bool) -> None:
 
 
 def add_flight_plan(form: Form) -> None:
-    form.number(
-        "LINE_SPACING",
+    form.option(
+        SurveyOptions,
+        "line_spacing",
         "Planned line spacing (m)",
         "Plans straight lines over the extent or the raster, at the sensor height above the "
         "ground. The noise is then that of one sample for each cell's width of line.",
-        None,
-        minimum=0.001,
     )
-    form.number(
-        "LINE_AZIMUTH",
+    form.option(
+        SurveyOptions,
+        "line_azimuth",
         "Planned line direction (°)",
         "Clockwise from grid north.",
-        0.0,
         advanced=True,
     )
 
@@ -116,50 +114,44 @@ def add_terrain(form: Form) -> None:
         optional=True,
         advanced=True,
     )
-    form.number(
-        "HEIGHT",
+    form.option(
+        MeshOptions,
+        "height",
         "Sensor height above ground (m)",
         "The terrain clearance. It is not used where both the ground and the sensor's elevation "
-        "are known.",
-        USUAL_HEIGHT,
-        minimum=0,
+        "are known, nor for scattered gravity stations, which stand on the ground.",
     )
 
 
 def add_layers(form: Form, *, survey: bool = True) -> None:
     """``LAYERS`` and ``THICKNESS``. Under a ``survey`` the layers may also grow."""
-    form.number(
-        "LAYERS", "Number of layers", "Of prisms, from the top down.", 20, minimum=1, integer=True
-    )
-    form.number(
-        "THICKNESS",
+    form.option(MeshOptions, "layers", "Number of layers", "Of prisms, from the top down.")
+    form.option(
+        MeshOptions,
+        "thickness",
         "Layer thickness (m)",
         "By default the mesh reaches down a fifth of the survey's width, with layers from half a "
         "cell to one cell (or the sensor height) thick. Over high hills they are thicker.",
-        None,
-        minimum=0,
         advanced=survey,
     )
     if survey:
-        form.number(
-            "GROWTH",
+        form.option(
+            MeshOptions,
+            "growth",
             "Layer growth factor",
             "Below the lowest ground, each layer is this many times as thick as the one above. "
             "1.1 to 1.3 reaches deep with few layers.",
-            1.0,
-            minimum=1,
-            maximum=10,
             advanced=True,
         )
 
 
 def add_top(form: Form, default: str) -> None:
     """``default`` finishes the tip."""
-    form.number(
-        "TOP",
+    form.option(
+        MeshOptions,
+        "top",
         "Elevation of the mesh's top (m)",
         f"With no DEM, the ground is level there. By default it is {default}.",
-        None,
         advanced=True,
     )
 
@@ -186,24 +178,22 @@ def add_components(form: Form) -> None:
 
 def add_noise(form: Form, *, values: bool) -> None:
     """Where there are ``values`` the noise is measured from them, so few need to give it."""
-    form.number(
-        "NOISE",
+    form.option(
+        SurveyOptions,
+        "noise",
         "Noise of DD (E)",
         "The standard deviation of one sample; the other components are scaled from it. By "
         "default it is estimated from the values, or is 5 E where there are none.",
-        None,
-        minimum=0,
         decimals=3,
         advanced=values,
     )
-    form.number(
-        "NOISE_LENGTH",
+    form.option(
+        SurveyOptions,
+        "noise_length",
         "Correlation length of the noise (m)",
         "How much of a line holds one independent reading: about half the cut-off wavelength "
         "of the contractor's filter. By default it is measured with the noise; if the noise "
         "is given, each sample is independent.",
-        None,
-        minimum=0,
         advanced=True,
     )
     form.text(

@@ -1,13 +1,9 @@
 """The library and the dialogs take the same settings, and give the same results."""
 
-import inspect
-import math
-
 import numpy as np
 import pytest
 
 from ggt import core
-from ggt.core.library.arguments import LIMITS
 from ggt.core.runtime.progress import SILENT
 from ggt.tests import flown
 from ggt.tests.harness import load_features, load_raster, save_points, save_raster, save_tensor
@@ -18,25 +14,6 @@ TWINS = {
     "invertdensity": core.invert_density,
     "cokriging": core.cokrige,
 }
-
-
-@pytest.mark.parametrize(("key", "function"), TWINS.items())
-def test_limits_choices_and_defaults_are_the_dialogs(provider, key, function):
-    compared = 0
-    for name, argument in inspect.signature(function).parameters.items():
-        parameter = provider.algorithm(key).parameterDefinition(name.upper())
-        kind = parameter.type() if parameter else ""
-        if kind == "enum":
-            options = provider.algorithm(key).choices[name.upper()]
-            assert len(options) == len(parameter.options()), name
-            assert options.index(argument.default) == (parameter.defaultValue() or 0), name
-        elif kind in ("number", "distance"):
-            limits = parameter.minimum(), parameter.maximum()
-            limits = tuple(v if abs(v) < 1e9 else math.copysign(math.inf, v) for v in limits)
-            assert LIMITS[name.upper()] == limits, name
-            assert argument.default == parameter.defaultValue(), name
-        compared += bool(kind)
-    assert compared >= 8
 
 
 @pytest.fixture(scope="module")

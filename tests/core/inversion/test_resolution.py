@@ -15,7 +15,7 @@ from ggt.core.mesh.placing import off_edges
 from ggt.core.operator.kernels import sensitivity_matrix
 from ggt.core.operator.level import layered_field
 from ggt.core.survey.noise import Noise
-from ggt.core.survey.survey import Survey
+from ggt.core.survey.survey import Survey, join
 from ggt.core.tensor.components import OBSERVABLE, select
 from ggt.core.units import EOTVOS, G
 from ggt.tests.support import Recorder, centred_grid
@@ -110,7 +110,7 @@ def test_more_stations_and_a_closed_box_never_lower_the_resolution():
         return analyse_resolution(MESH, measuring(stations), closed=closed).resolution
 
     flown = surface(MESH, 60.0)
-    drilled = flown.joined(stations_at(*((10, 10, -depth) for depth in range(5, 130, 20))))
+    drilled = join([flown, stations_at(*((10, 10, -depth) for depth in range(5, 130, 20)))])
     base = resolution(flown, False)
     assert (resolution(flown, True) > base).all()
     gain = resolution(drilled, False) - base
@@ -158,7 +158,7 @@ def test_thinning_keeps_the_borehole():
     mesh = Mesh(centred_grid(20, 20), 0.0, (50.0,) * 10)
     flown = surface(Mesh(centred_grid(200, 200, 5.0), 0.0, (1.0,)), 80.0)
     hole = stations_at(*((0, 0, -depth) for depth in range(10, 500, 50)))
-    kept = layout.thinned(flown.joined(hole), mesh, 500)
+    kept = layout.thinned(join([flown, hole]), mesh, 500)
     assert 200 < kept.size <= 500
     assert (kept.elevation < 0).sum() >= 9
 

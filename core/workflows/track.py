@@ -9,18 +9,18 @@ import numpy as np
 from ..formats.track_text import Track
 from ..grid import cells_under
 from ..mesh.surface import Surface
+from ..runtime.progress import Progress
 from ..survey.survey import Survey
-from .request import Request
 
 # Below this share of the stations near the track, the raster has been moved or warped.
 _LEAST_COVER = 0.5
 
 
-def along_track(request: Request, gridded: Survey, track: Track) -> Survey | None:
+def along_track(gridded: Survey, track: Track, progress: Progress) -> Survey | None:
     """The grid's values along its lines, with their noise; ``None`` if they do not apply."""
     grid = gridded.grid
     if grid is None or not set(gridded.components) <= set(track.components):
-        request.progress.warn(
+        progress.warn(
             f"The tensor knows the noise of its lines only for {','.join(track.components)}, so "
             "its cells are taken as separate readings. The variance will be too low."
         )
@@ -30,7 +30,7 @@ def along_track(request: Request, gridded: Survey, track: Track) -> Survey | Non
     elevation = gridded.rasterised(gridded.elevation)[tuple(cells)]
     lines = replace(lines, elevation=elevation).take(inside & np.isfinite(elevation))
     if not lines.size or lines.noise is None or _cover(gridded, lines) < _LEAST_COVER:
-        request.progress.warn(
+        progress.warn(
             "The tensor no longer lies under the lines that it records, so its cells are taken as "
             "separate readings. Use the line data instead."
         )
@@ -45,7 +45,7 @@ def along_track(request: Request, gridded: Survey, track: Track) -> Survey | Non
         components=gridded.components,
         noise=replace(lines.noise, sizes=sizes, lengths=lengths),
     )
-    request.progress.info(
+    progress.info(
         f"The tensor is read along the {lines.line.max() + 1:,} lines that it was gridded from. "
         f"Their noise: {track.noise.describe(track.components).rpartition(' (')[0]}."
     )

@@ -1,32 +1,33 @@
-"""Which components an algorithm uses."""
+"""Which components a job uses."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..tensor.components import independent_count, parse_components
-from .request import Request
+from ..naming import option
+from ..runtime.progress import Progress
+from ..tensor.components import independent_count
 
 _FIVE = ("NN", "NE", "ND", "ED", "DD")
 
 
-def read_components(
-    request: Request, measured: Sequence[str] = (), read: Sequence[str] = ()
+def settled_components(
+    chosen: Sequence[str], measured: Sequence[str], read: Sequence[str], progress: Progress
 ) -> tuple[str, ...]:
     """The components to use, with a warning if they would count information twice.
 
-    Where nothing says what was ``measured``, it is DD, or failing that whatever was ``read``.
+    If none is ``chosen`` and nothing says what was ``measured``, it is DD, or failing that whatever
+    was ``read``.
     """
-    if request.text("COMPONENTS").strip():
-        components = parse_components(request.text("COMPONENTS"))
-    else:
-        usual = measured or (("DD",) if "DD" in read else read)
-        components = (
-            _independent([name for name in usual if name != "gD"]) or tuple(read) or ("DD",)
-        )
-        request.progress.info(f"Components: {','.join(components)}.")
+    components = tuple(chosen)
+    if not chosen:
+        usual = [name for name in measured or (("DD",) if "DD" in read else read) if name != "gD"]
+        components = _independent(usual) or tuple(read) or ("DD",)
+        progress.info(f"Components: {','.join(components)}.")
+        if "gD" in read and "gD" not in components:
+            progress.info(f"gD is not used unless it is listed in {option('components')}.")
     for message in component_warnings(components, measured):
-        request.progress.warn(message)
+        progress.warn(message)
     return components
 
 
