@@ -7,6 +7,7 @@ variables and the attributes of xarray and pandas all come down to one ``Stated`
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,12 +19,15 @@ from .errors import InputError
 from .naming import option
 from .options import shown
 from .runtime.progress import SILENT, Progress
-from .units import parse_unit, unit_name
+from .units import KILOGRAMS, parse_unit, unit_name
 
 #: What netCDF leaves in cells that were never written. Its fill for floats is a dummy anyway.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1}
-_NO_UNIT = ("-", "?", "n/a", "na", "none", "unknown", "undefined", "unspecified")
-_CHOICES = {"E": "unit", "mGal": "gravity_unit"}
+# GMT fills the gap with a placeholder.
+_NO_UNIT = re.compile(r"(?i)[-?]|n/?a|none|un(known|defined|specified)|[xyz]|user_._unit")
+_KINDS = {"E": "gradients", "mGal": "gravity", "m": "length", KILOGRAMS: "density", "kg": "mass"}
+#: The options with which a user chooses the unit of gradients and of gravity.
+UNIT_OPTIONS = {"E": "unit", "mGal": "gravity_unit"}
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class Stated:
         low, high = sorted(end * old_scale + old_offset for end in (low, high))
         unit = str(attrs.get("units") or attrs.get("unit") or attrs.get("Units") or "").strip()
         return cls(
-            "" if unit.lower() in _NO_UNIT else unit,
+            "" if _NO_UNIT.fullmatch(unit) else unit,
             tuple(fill for fill in fills if not math.isnan(fill)),
             (low, high),
             scale or 1.0,
@@ -105,6 +109,11 @@ class Stated:
             direction_of(attrs),
             wrap if "_Unsigned" in attrs else 0,
         )
+
+    @property
+    def direction(self) -> dict[str, str]:
+        """The metadata by which a copy of the values keeps their sign's meaning."""
+        return {"positive": self.positive} if self.positive else {}
 
     def unpack(self, stored: Array, subject: str, progress: Progress = SILENT) -> Array:
         """True values, with NaN in the gaps. ``stored`` is left as it is, and may be returned."""
@@ -139,18 +148,18 @@ class Stated:
         if chosen is not None:
             if said and (kind, size) != (unit, chosen):
                 progress.warn(
-                    f"{subject} states the unit “{said}”, but {option(_CHOICES[unit])} is "
-                    f"{unit_name(chosen, unit)}, which is used. If the file is right, leave that "
+                    f"{subject} states the unit “{said}”, but {option(UNIT_OPTIONS[unit])} is "
+                    f"{unit_name(chosen, unit)}, which is used. If the data are right, leave that "
                     "at its default."
                 )
-            return chosen
-        if kind != unit or not size:
+            size = chosen
+        elif kind != unit or not size:
             raise InputError(
-                f"{subject} is in “{said}”, which is not a known unit of it. Check that it is the "
-                f"right one. If so, convert it to {unit or 'a usual unit'}, and set its `units` "
-                "so (for a raster, with gdal_edit -units)."
+                f"{subject} is in “{said}”, which is not a known unit of {_KINDS.get(unit, 'it')}. "
+                f"Check that it is the right one. If so, convert it to {unit or 'a usual unit'}, "
+                "and set its `units` so (for a raster, with gdal_edit -units)."
             )
-        if size != 1:
+        elif size != 1:
             progress.info(f"{subject} is in {said}, and is converted to {unit}.")
         if (unit, self.positive) in (("m", "down"), ("mGal", "up")):
             progress.info(f"{subject} is positive {self.positive}, so its sign is reversed.")

@@ -22,15 +22,15 @@ KILOGRAMS, GRAMS = "kg/m³", "g/cm³"
 _UNITS = {
     "E": (
         ("Eötvös", 1.0, "e eo eu eoetvoes eotvosunit eotvosunits"),
-        ("s⁻²", 1e9, "1s2 sec2 second2 1second2"),
+        ("s⁻²", 1e9, "1s2"),
         ("mGal/m", 1e4, ""),
         ("mGal/km", 10.0, ""),
         ("µGal/m", 10.0, ""),
     ),
     "mGal": (
         ("mGal", 1.0, ""),
-        ("µm/s²", 0.1, "gu gravityunit gravityunits umss umsec2 umsecond2"),
-        ("m/s²", 1e5, "mss msec2 msecond2"),
+        ("µm/s²", 0.1, "gu gravityunit gravityunits umss"),
+        ("m/s²", 1e5, "mss"),
         ("µGal", 1e-3, ""),
         ("Gal", 1e3, "cms2"),
         ("nm/s²", 1e-4, ""),
@@ -60,6 +60,9 @@ _SYMBOLS = {
     r"gram(me)?s?": "g",
     r"tonnes?": "t",
     r"gal(ileo)?s?": "gal",
+    r"sec(ond)?s?": "s",
+    "squared": "2",
+    "cubed": "3",
     "kilo": "k",
     "deci": "d",
     "centi": "c",

@@ -22,6 +22,7 @@ from ..core.errors import InputError
 from ..core.grid import Bounds
 from ..core.options import Options
 from ..core.runtime.progress import Stage
+from ..core.stated import UNIT_OPTIONS
 from .display.loading import Presentation, load_on_completion, present_on_load, refresh_layers
 from .feedback import Feedback
 from .files.crs import crs_wkt, metres_per_unit, qgis_crs
@@ -170,6 +171,17 @@ class Job:
 
     def raster(self, key: str) -> Raster:
         return self.open_raster(self._input(key, "raster"))
+
+    def unit_factor(self, raster: Raster, unit: str, band: int = 1) -> float:
+        """What takes a band to Eötvös or mGal: the dialog's unit, or by default the band's own."""
+        return raster.unit_factor(unit, band, self.chosen_unit(unit))
+
+    def chosen_unit(self, unit: str) -> float | None:
+        """The size of the unit that was chosen in place of the dialog's first, if any."""
+        key = key_of(self.algorithm, UNIT_OPTIONS[unit])
+        return (
+            self.choice(key) if key and self.choice(key) != self.algorithm.choices[key][0] else None
+        )
 
     def optional_raster(self, key: str) -> Raster | None:
         return self.raster(key) if key in self._inputs else None

@@ -49,7 +49,8 @@ def add_units(form: Form, *, advanced: bool = True) -> None:
     form.choice(
         "UNITS",
         "Unit of the gradients",
-        "The unit in the delivery. Results are always in Eötvös (1 E = 10⁻⁹ s⁻² = 0.1 mGal/km).",
+        "The unit in the delivery. If this is left at Eötvös, a unit that a grid states is used. "
+        "Results are always in Eötvös (1 E = 10⁻⁹ s⁻² = 0.1 mGal/km).",
         {size: name for name, size in units.GRADIENT_UNITS.items()},
         advanced=advanced,
     )
@@ -60,7 +61,8 @@ def add_gravity_units(form: Form, *, advanced: bool = False) -> None:
         "GRAVITY_UNITS",
         "Unit of the gravity",
         "The unit of the gD grid. This plugin writes mGal; FALCON deliveries often use µm/s² "
-        "(0.1 mGal) without saying so.",
+        "(0.1 mGal) without saying so. If this is left at mGal, a unit that the grid states is "
+        "used.",
         GRAVITY_UNITS,
         advanced=advanced,
     )

@@ -34,6 +34,8 @@ def resolve_gravity_unit(
     A declared unit or a sign that contradicts the data is warned of. With nothing declared, data
     that cannot tell raise ``InputError``.
     """
+    if declared is not None and declared < 0:  # The grid states that it is positive up.
+        return -resolve_gravity_unit(-np.asarray(gd), tensor, grid, -declared, progress)
     scale, correlation = _regress(np.asarray(gd), np.asarray(tensor), grid)
     if abs(correlation) < _LEAST_CORRELATION:
         doubt = f"gD's slopes do not follow ND and ED (correlation {correlation:.2f})"

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -223,9 +224,10 @@ def _from_netcdf(
             progress.info(f"The coordinates of {file.name} were multiplied by {factor:.8g}.")
     several = len(file.grids()) > 1
     title = variable if several else ""
-    product = Product(title, grid.unit, looks.LEVEL, grid.slices)
+    product = Product(title, grid.stated.unit, looks.LEVEL, grid.slices, grid.stated.direction)
     name = f"{path.name}: {variable}" if several else path.name
-    raster = _as_raster(job, name, layout, product, grid.dtype, grid.read_block, progress)
+    read = partial(grid.read_block, progress=progress)
+    raster = _as_raster(job, name, layout, product, grid.dtype, read, progress)
     raster.crs = crs
     return raster
 

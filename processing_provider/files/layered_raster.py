@@ -15,6 +15,7 @@ from ...core.formats.surface_text import read_surface_text, surface_text
 from ...core.looks import Look
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.placing import flight_surface
+from ...core.stated import Stated
 from ...core.survey.survey import Survey
 from ...core.units import GRAMS, KILOGRAMS, density_unit
 from .raster_reader import Raster, Window
@@ -69,9 +70,7 @@ class LayeredRaster:
                 f"{GRAMS}{unit}. Choose a density model."
             )
         values = self.read()
-        if density_unit(self.unit)[0] == GRAMS:
-            self.raster.progress.info(f"{self.raster.name} is in {GRAMS}; 1 is 1,000 {KILOGRAMS}.")
-            values *= 1000
+        values *= Stated(self.unit).factor(KILOGRAMS, self.raster.name, self.raster.progress)
         return values
 
     def look(self, values: Array, *, variance: bool = False) -> Look:

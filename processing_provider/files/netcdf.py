@@ -8,30 +8,28 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, gdal_array
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.netcdf import axis_of, check_whole, even_step, is_in_degrees
+from ...core.formats.netcdf import MAPPINGS, axis_of, check_whole, crs_in, even_step, is_in_degrees
 from ...core.formats.stated_crs import StatedCrs
 from ...core.formats.stored_grid import not_a_map
 from ...core.formats.text import quoted
 from ...core.grid import Grid
 from ...core.runtime.machine import require_memory
-from ...core.units import metres_in
+from ...core.runtime.progress import Progress
+from ...core.stated import Stated
 from .gdal_errors import gdal_errors
 from .gdal_text import gdal_text
 
 _MOST_BANDS, _DEEPEST_GROUP, _MOST_LISTED = 4096, 4, 40
-_WKT_KEYS = ("crs_wkt", "spatial_ref", "esri_pe_string")
-_CODE_KEYS = ("epsg_code", "epsg", "EPSG", "crs", *_WKT_KEYS)
-_MAPPINGS = ("crs", "spatial_ref", "grid_mapping")
 # GDAL otherwise hides what it has interpreted itself, such as the name of the grid mapping.
 _ALL = ["SHOW_ALL=YES"]
 _OLD_GMT = ("x_range", "y_range", "spacing", "dimension")
@@ -48,6 +46,24 @@ def _attributes(owner: gdal.MDArray | gdal.Group) -> dict[str, str]:
     if isinstance(owner, gdal.MDArray):
         found["units"] = gdal_text(owner.GetUnit())
     return found
+
+
+def _stated(array: gdal.MDArray, name: str) -> Stated:
+    attributes: dict[str, Any] = {**_attributes(array)}
+    for attribute in array.GetAttributes(_ALL) or []:
+        kind = attribute.GetDataType()
+        if kind.GetClass() == gdal.GEDTC_NUMERIC:
+            numbers = np.array(attribute.ReadAsDoubleArray())
+            attributes[attribute.GetName()] = numbers.astype(_dtype(kind))
+    # GDAL keeps these apart too.
+    own = array.GetNoDataValueAsDouble(), array.GetScale(), array.GetOffset()
+    keys = "_FillValue", "scale_factor", "add_offset"
+    attributes.update({key: value for key, value in zip(keys, own) if value is not None})
+    return Stated.by_cf(attributes, _dtype(array.GetDataType()), name)
+
+
+def _dtype(kind: gdal.ExtendedDataType) -> np.dtype:
+    return np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(kind.GetNumericDataType()))
 
 
 def _dimensions(array: gdal.MDArray) -> list[str]:
@@ -136,6 +152,16 @@ def open_netcdf(path: Path) -> Iterator[NetcdfFile]:
         file.arrays.clear()
 
 
+def stated_in_netcdf(dataset: gdal.Dataset) -> Stated:
+    """All that a netCDF layer's variable states, of which GDAL's raster view obeys only some."""
+    if dataset.GetDriver().ShortName == "netCDF" and dataset.RasterCount:
+        variable = dataset.GetRasterBand(1).GetMetadataItem("NETCDF_VARNAME")
+        with suppress(OSError), open_netcdf(Path((dataset.GetFileList() or [""])[0])) as file:
+            if variable in file.arrays:
+                return _stated(file.arrays[variable], file.name)
+    return Stated()
+
+
 class NetcdfGrid:
     """One variable, with north at the top. Further dimensions, such as height, become bands."""
 
@@ -152,7 +178,7 @@ class NetcdfGrid:
             self._sizes = [dimension.GetSize() for dimension in self._array.GetDimensions()]
             double = self._array.GetDataType().GetNumericDataType() == gdal.GDT_Float64
             self.dtype = np.dtype("f8" if double else "f4")
-            self.unit = self._attributes["units"]
+            self.stated = _stated(self._array, self._name)
             self.layout = self._arrange()
 
     def _arrange(self) -> Grid:
@@ -186,43 +212,30 @@ class NetcdfGrid:
     def stored_by_column(self) -> bool:
         return self._order != sorted(self._order)
 
-    def read_block(self, window: tuple[slice, slice]) -> Array:
+    def read_block(self, window: tuple[slice, slice], progress: Progress) -> Array:
         """``(bands, rows, columns)`` values, unpacked, with NaN for fill values."""
         start, count = [0] * len(self._sizes), list(self._sizes)
         for axis, part, backwards in zip(self._order[-2:], window, self._reversed):
             start[axis] = self._sizes[axis] - part.stop if backwards else part.start
             count[axis] = part.stop - part.start
-        values = self._unpacked(start, count).transpose(self._order)
+        values = self._unpacked(start, count, progress).transpose(self._order)
         values = values.reshape(-1, count[self._rows], count[self._columns])
         return values[:, :: -1 if self._reversed[0] else 1, :: -1 if self._reversed[1] else 1]
 
-    def _unpacked(self, start: list[int], count: list[int]) -> Array:
+    def _unpacked(self, start: list[int], count: list[int], progress: Progress) -> Array:
         require_memory(24 * math.prod(count), f"Reading {self._name}", "Save fewer slices.")
-        with self._file.errors(), np.errstate(over="ignore", invalid="ignore"):
-            array = self._array
-            stored = array.ReadAsArray(start, count).real
-            values = stored.astype(float) * (array.GetScale() or 1.0) + (array.GetOffset() or 0.0)
-            fills = [array.GetNoDataValueAsDouble()] + [
-                attribute.ReadAsDouble()
-                for attribute in array.GetAttributes(_ALL)
-                if attribute.GetName() == "missing_value"
-            ]
-            for fill in (fill for fill in fills if fill is not None):
-                as_stored = stored.dtype.type(fill) if stored.dtype.kind == "f" else fill
-                values[stored == as_stored] = np.nan
-        return values
+        with self._file.errors():
+            stored = self._array.ReadAsArray(start, count).real
+        return self.stated.unpack(stored, self._name, progress).astype(float, copy=False)
 
     def stated_crs(self) -> StatedCrs | None:
         """From the variable's grid mapping, or one that is merely in the file, or an attribute."""
         with self._file.errors():
-            names = self._attributes.get("grid_mapping", "").partition(":")[0], *_MAPPINGS
+            names = self._attributes.get("grid_mapping", "").partition(":")[0], *MAPPINGS
             mappings = [_attributes(array) for array in map(self._sibling, names) if array]
         for attributes in (*mappings, self._attributes, self._file.attributes):
-            for text in (attributes.get(key, "").strip() for key in (*_WKT_KEYS, *_CODE_KEYS)):
-                if "[" in text:
-                    return StatedCrs(self._file.name, wkt=text)
-                if code := re.fullmatch(r"(?i)(?:(?:\+init=)?EPSG:+)?([1-9][0-9]{3,5})", text):
-                    return StatedCrs(self._file.name, int(code[1]))
+            if stated := crs_in(attributes, self._file.name):
+                return stated
         with suppress(InputError), self._file.errors():
             # GDAL builds one from CF's parameters.
             if mappings and (reference := self._array.GetSpatialRef()):
@@ -292,17 +305,16 @@ class NetcdfGrid:
         own, all_of_them = _dimensions(coordinate), _dimensions(self._array)
         if not (_is_numeric(coordinate) and own and set(own) <= set(all_of_them)):
             raise InputError(f"{self._name} has coordinates that do not place it. Export it again.")
-        values = coordinate.ReadAsArray()
-        scale, offset = coordinate.GetScale(), coordinate.GetOffset()
-        if scale or offset:
-            values = values * (scale or 1.0) + (offset or 0.0)
+        values = _stated(coordinate, self._name).unpack(coordinate.ReadAsArray(), self._name)
         if self.in_degrees and (np.abs(np.diff(values.astype(float))) > 180).any():
             values = values + 360.0 * (values < (values.min() + values.max()) / 2)
         return values
 
     def _note_unit(self, east: gdal.MDArray) -> None:
         self.in_degrees = not _is_projected(east)
-        self.length_unit = metres_in(_attributes(east)["units"])
+        stated = _stated(east, self._name)
+        if stated.unit and not self.in_degrees:
+            self.length_unit = stated.factor("m", f"The easting of {self._name}")
 
 
 class _OldGmtGrid(NetcdfGrid):
@@ -327,9 +339,9 @@ class _OldGmtGrid(NetcdfGrid):
         transform = west - rim * width, width, 0.0, north + rim * height, 0.0, -height
         return Grid(int(rows), int(columns), transform)
 
-    def read_block(self, window: tuple[slice, slice]) -> Array:
+    def read_block(self, window: tuple[slice, slice], progress: Progress) -> Array:
         rows, width = window[0], self.layout.columns
-        values = self._unpacked([rows.start * width], [(rows.stop - rows.start) * width])
+        values = self._unpacked([rows.start * width], [(rows.stop - rows.start) * width], progress)
         return values.reshape(1, -1, width)[..., window[1]]
 
 

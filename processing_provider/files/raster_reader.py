@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,17 +13,21 @@ from osgeo import gdal
 from qgis.core import QgsRasterLayer
 
 from ...core.arrays import Array
+from ...core.data.values import as_heights, has_zero_fill, read_values
 from ...core.errors import InputError
-from ...core.formats.dummies import blank_dummies
-from ...core.formats.zero_fill import fill_cells, fill_step, zero_patches
+from ...core.formats.stated_crs import StatedCrs
+from ...core.formats.zero_fill import fill_cells, zero_patches
 from ...core.grid import Grid
 from ...core.runtime.blocks import spans
 from ...core.runtime.machine import require_memory
 from ...core.runtime.progress import Progress
+from ...core.stated import Stated
+from ...core.units import metres_in
 from .crs import HOW_TO_WARP, crs_name, crs_wkt, known_crs, map_unit, qgis_crs, same_crs
 from .gdal_errors import gdal_errors
 from .gdal_text import gdal_text
 from .ground import check_scale, ground_factor
+from .netcdf import stated_in_netcdf
 from .placement import NO_PLACE, place
 
 #: Rows and columns of a block of cells.
@@ -89,17 +94,22 @@ class Raster:
             self.band_count: int = self.dataset.RasterCount
             own_crs = known_crs(gdal_text(self.dataset.GetProjection()))
             bands = [self.dataset.GetRasterBand(i + 1) for i in range(self.band_count)]
+            #: What each band says of its values.
+            self.stated = _stated(self.dataset, bands, self.name)
         if not bands:
             raise InputError(
                 f"{self.name} has no bands. Choose one of its sub-layers, or use “Import grid”."
             )
         self.descriptions = [gdal_text(band.GetDescription()) for band in bands]
         #: The unit that the first band states for its values, if any.
-        self.value_unit = gdal_text(bands[0].GetUnitType())
+        self.value_unit = self.stated[0].unit
         self.is_picture = bands[0].GetColorInterpretation() in _COLOURS
-        self._stored = [band.DataType for band in bands]
+        self._alpha = [
+            b.GetBand() for b in bands if b.GetColorInterpretation() == gdal.GCI_AlphaBand
+        ]
+        self._own_crs = StatedCrs(self.name, wkt=gdal_text(self.dataset.GetProjection()))
         #: The type of results made from this raster.
-        self.dtype = np.float64 if gdal.GDT_Float64 in self._stored else np.float32
+        self.dtype = np.float64 if gdal.GDT_Float64 in [b.DataType for b in bands] else np.float32
         layout, meant_crs = place(self.dataset, own_crs, self.name, progress)
         #: The cells in map units, for work that involves no distances.
         self.layout = layout
@@ -163,6 +173,26 @@ class Raster:
                 f"({_describe(other.layout)}). Resample it onto that grid. {HOW_TO_WARP}"
             )
 
+    def unit_factor(self, unit: str, band: int = 1, chosen: float | None = None) -> float:
+        """What takes a band's values to our ``unit``: the user's choice, or else what it states."""
+        self._check_band(band)
+        stated = self.stated[band - 1]
+        if unit == "m":
+            # QGIS may have dropped the vertical part from the layer's CRS.
+            crs = StatedCrs(self.name, wkt=self.crs)
+            crs = (
+                self._own_crs if self._own_crs.vertical_metres and not crs.vertical_metres else crs
+            )
+            stated = as_heights(stated, crs, self.name, self.progress)
+        elif self._own_crs.vertical_metres and metres_in(stated.unit):
+            # GDAL gives every band the unit of a vertical CRS, whatever the band holds.
+            stated = replace(stated, unit="")
+        return stated.factor(unit, self.name, self.progress, chosen)
+
+    def _check_band(self, band: int) -> None:
+        if not 1 <= band <= self.band_count:
+            raise InputError(f"{self.name} has no band {band}. Choose 1 to {self.band_count}.")
+
     def read_block(self, bands: Sequence[int], window: Window) -> Array:
         """Bands (counted from 1) over a window, as ``(bands, rows, columns)`` of ``dtype``."""
         values = self._read_stored(bands, window)
@@ -180,11 +210,7 @@ class Raster:
             self.progress.update(0.0)
             # The fill may end just where a block does.
             rows, columns = (slice(max(0, part.start - 1), part.stop) for part in window)
-            if step := fill_step(self._read_stored(bands, (rows, columns))):
-                self.progress.warn(
-                    f"{self.name} drops by about {step:.3g} to an area of exact zeros, as a clip "
-                    "or a warp with no nodata value leaves. They are read as nodata."
-                )
+            if has_zero_fill(self._read_stored(bands, (rows, columns)), self.name, self.progress):
                 return True
         return False
 
@@ -194,8 +220,7 @@ class Raster:
                 f"{self.name} is a colour picture, not a grid of values. Use the data grid."
             )
         for band in bands:
-            if not 1 <= band <= self.band_count:
-                raise InputError(f"{self.name} has no band {band}. Choose 1 to {self.band_count}.")
+            self._check_band(band)
         rows, columns = window
         box = columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start
         values = np.empty((len(bands), box[3], box[2]), self.dtype)
@@ -236,26 +261,35 @@ class Raster:
         band = self.dataset.GetRasterBand(index)
         if band.ReadAsArray(*box, buf_obj=values) is None:
             raise RuntimeError("a block cannot be read")
-        nodata = band.GetNoDataValue()
-        if nodata is not None and not math.isnan(nodata):
-            with np.errstate(over="ignore"):
-                single = self._stored[index - 1] == gdal.GDT_Float32
-                values[values == values.dtype.type(np.float32(nodata) if single else nodata)] = (
-                    np.nan
-                )
-        if band.GetMaskFlags() & gdal.GMF_PER_DATASET:
+        if not band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA):
             values[band.GetMaskBand().ReadAsArray(*box) == 0] = np.nan
-        scale, offset = band.GetScale() or 1.0, band.GetOffset() or 0.0
-        if scale != 1.0 or offset != 0.0:
-            values[:] = values.astype(float) * scale + offset
+        # GDAL makes a mask only of an alpha band of integers, and a warp's is of the data's type.
+        for alpha in set(self._alpha) - {index}:
+            values[self.dataset.GetRasterBand(alpha).ReadAsArray(*box) == 0] = np.nan
+        values[...] = self.stated[index - 1].unpack(values, self.name, self.progress)
         for number, low, high in self._source.user_nodata:
             if number == index:
                 values[~(values < low) & ~(values > high)] = np.nan
-        if blank_dummies(values):
-            self.progress.warn(
-                f"{self.name} holds undeclared dummies such as −99999 or −1e32. They are read "
-                "as nodata."
-            )
+        values[...] = read_values(values, self.name, self.progress)
+
+
+def _stated(dataset: gdal.Dataset, bands: Sequence[gdal.Band], name: str) -> list[Stated]:
+    found, in_netcdf = [], stated_in_netcdf(dataset)
+    for band in bands:
+        # rioxarray, and GDAL's translation from netCDF, leave these among the metadata.
+        items = {**(dataset.GetMetadata() or {}), **(band.GetMetadata() or {})}
+        unit = gdal_text(band.GetUnitType()) or gdal_text(items.get("units", ""))
+        nodata = band.GetNoDataValue()
+        if nodata is not None and band.DataType == gdal.GDT_Float32:
+            with np.errstate(over="ignore"):
+                nodata = float(np.float32(nodata))
+        attrs = {key: gdal_text(items.get(key, "")) for key in ("positive", "standard_name")}
+        # rioxarray spells out the units of a whole stack as Python does, in brackets.
+        attrs.update(units="".join(re.findall(r"'(.*?)'", unit)[band.GetBand() - 1 :][:1]) or unit)
+        own = Stated.by_cf({**attrs, "_FillValue": nodata}, None, name)
+        own = replace(own, scale=band.GetScale() or 1.0, offset=band.GetOffset() or 0.0)
+        found.append(replace(own, fills=own.fills + in_netcdf.fills, valid=in_netcdf.valid))
+    return found
 
 
 def _describe(grid: Grid) -> str:

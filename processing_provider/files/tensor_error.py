@@ -79,7 +79,7 @@ def _read_map(job: Job, tensor: TensorRaster, grid: Grid) -> Surface:
         raise InputError(f"{raster.name} has {raster.band_count} bands, and needs one. {remedy}")
     if not same_crs(raster.crs, tensor.raster.crs):
         raster.check_aligned(tensor.raster)
-    values = raster.read()[0]
+    values = raster.read()[0] * raster.unit_factor("E")
     if np.isnan(values).all():
         raise raster.no_data_error()
     if np.nanmin(values) < 0:

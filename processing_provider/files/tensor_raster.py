@@ -78,6 +78,7 @@ class TensorRaster:
         raster.zeros_may_be_fill = True
         self.raster = raster
         self._bands = bands
+        self._factors = np.array([raster.unit_factor("E", band) for band in bands])
         record = read_items(raster.metadata, raster.name, raster.layout, raster.progress)
         #: The parts of its record that hold on any grid. ``read_record`` gives the rest.
         self.measured, self.history = record.measured, record.history
@@ -85,19 +86,24 @@ class TensorRaster:
 
     def read_block(self, window: Window) -> Array:
         """A window in the file's precision. A cell that lacks any component lacks all."""
-        tensor = _share_holes(self.raster.read_block(self._bands, window))
+        tensor = _share_holes(self._in_eotvos(self.raster.read_block(self._bands, window)))
         self._to_grid_north(tensor, window)
         return tensor
 
     def read(self, window: Window | None = None) -> Array:
         """The whole tensor, or a window of it, as float64 ``(6, rows, columns)``."""
-        tensor = _share_holes(self.raster.read(self._bands, window))
+        tensor = _share_holes(self._in_eotvos(self.raster.read(self._bands, window)))
         if np.isnan(tensor[0]).all():
             raise self.raster.no_data_error()
         rows, columns = window or (slice(0, count) for count in self.raster.layout.shape)
         for part in spans(tensor.shape[1], TILE):
             strip = slice(rows.start + part.start, rows.start + part.stop)
             self._to_grid_north(tensor[:, part], (strip, columns))
+        return tensor
+
+    def _in_eotvos(self, tensor: Array) -> Array:
+        if (self._factors != 1).any():
+            tensor *= self._factors[:, None, None]
         return tensor
 
     @cached_property

@@ -28,10 +28,12 @@ from qgis.core import (
 from ...core.arrays import Array
 from ...core.data.points import PointColumns
 from ...core.data.text_numbers import TextNumbers, holds_numbers
-from ...core.data.values import read_column
+from ...core.data.values import as_heights, read_column, read_values
 from ...core.errors import InputError
 from ...core.formats.cells import find_notation, to_number
+from ...core.formats.stated_crs import StatedCrs
 from ...core.runtime.progress import Progress
+from ...core.stated import Stated
 from ..compat import is_null, is_text, source_filter
 from .crs import crs_wkt, metres_per_unit, qgis_crs, same_crs
 from .point_columns import NotInBulkError, PointBlock, StoredTable, feature_blocks, reprojected
@@ -175,6 +177,10 @@ class Features:
         east, north, z, ids, *columns = table
         for name, column in zip(fields, columns):
             column[:] = read_column(column, name, progress)
+        subject, own = f"The Z of {self.name}", StatedCrs(self.name, wkt=self.crs)
+        if np.isfinite(z).any():
+            stated = as_heights(Stated(), own, subject, progress) if own.vertical_metres else None
+            z = read_values(z, subject, progress, "m", stated)
         return PointColumns(
             unit * east, unit * north, z, dict(zip(names, columns)), ids.astype(int)
         )

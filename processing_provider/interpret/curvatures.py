@@ -10,7 +10,6 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.runtime.progress import Progress, Stage
-from ...core.setting.request import mgal_per_unit
 from ...core.spectral.gravity_unit import WINDOW_SIDE, resolve_gravity_unit
 from ...core.spectral.potential import gravity_vector
 from ...core.tensor.attributes import CURVATURES, Attribute
@@ -113,7 +112,7 @@ def _gravity(
     raster.check_aligned(tensor.raster)
     raster.zeros_may_be_fill = True
     band = band_of(job, "GRAVITY", raster)
-    scale = mgal_per_unit(job)
+    scale = job.unit_factor(raster, "mGal", band)
 
     def read(window: Window) -> Array:
         job.progress.check()

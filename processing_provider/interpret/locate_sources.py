@@ -8,7 +8,6 @@ from ...core.arrays import Array
 from ...core.interpret.sources import locate_sources
 from ...core.runtime.progress import Stage
 from ...core.setting.picks import SOURCE_FIELDS, review_depths, source_row
-from ...core.setting.request import mgal_per_unit
 from ...core.spectral.gravity_unit import resolve_gravity_unit
 from ..algorithm import Algorithm
 from ..files.tensor_raster import TensorRaster, open_tensor
@@ -118,7 +117,8 @@ def _gravity(job: Job, tensor: TensorRaster, values: Array, method: str) -> Arra
     raster.check_aligned(tensor.raster)
     raster.zeros_may_be_fill = True
     gravity, grid = raster.read()[0], tensor.raster.ground
-    return gravity * resolve_gravity_unit(gravity, values, grid, mgal_per_unit(job), job.progress)
+    scale = job.unit_factor(raster, "mGal")
+    return gravity * resolve_gravity_unit(gravity, values, grid, scale, job.progress)
 
 
 def _style(layer: QgsVectorLayer) -> None:

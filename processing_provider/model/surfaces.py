@@ -7,15 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from osgeo import gdal, osr
+from osgeo import gdal
 
 from ...core.arrays import Array
+from ...core.data.values import check_shore
 from ...core.errors import CancelledError, InputError
-from ...core.formats.zero_fill import fill_step
 from ...core.grid import Bounds, Grid
 from ...core.mesh.surface import Surface
 from ...core.runtime.machine import require_memory
-from ...core.units import FOOT, metres_in, unit_name
 from ..files.crs import (
     crs_name,
     horizontal,
@@ -23,15 +22,11 @@ from ..files.crs import (
     map_unit,
     moved,
     same_crs,
-    spatial_reference,
 )
 from ..files.gdal_errors import gdal_errors
-from ..files.gdal_text import gdal_text
 from ..files.raster_reader import Raster, Window
 from ..job import Job
 
-# A typical shore is lower than this, in metres; the edge of a clipped DEM seldom is.
-_HIGHEST_SHORE = 50.0
 _KNOTS = 21
 # Cells read beyond the bounds, for interpolation.
 _RIM = 3
@@ -59,42 +54,11 @@ def read_surface(
     if crs and not raster.crs:
         job.progress.warn(f"{raster.name} has no CRS, so it is taken to share the survey's.")
     values, layout = _read_within(raster, _box(raster, crs, np.divide(bounds, unit)), place)
-    values *= metres_per_height(raster)
-    if (step := fill_step(values[None])) > _HIGHEST_SHORE:
-        job.progress.warn(
-            f"{raster.name} drops by about {step:.0f} m to an area of exact zeros, which is taken "
-            "as sea level. If a clip or a warp left it, set 0 as the layer's nodata value."
-        )
+    values *= raster.unit_factor("m")
+    check_shore(values, raster.name, job.progress)
     if not same_crs(raster.crs, crs):
         values, layout = reproject(job, raster.name, values, layout, raster.crs, crs)
     return Surface(values, replace(layout, unit=unit))
-
-
-def metres_per_height(raster: Raster) -> float:
-    """What takes a raster's values to elevations in metres: by its band's unit, or its CRS's."""
-    metres, sign = metres_in(raster.value_unit), 1
-    # QGIS may have dropped the vertical part from the layer's CRS.
-    for wkt in (raster.crs, gdal_text(raster.dataset.GetProjection())):
-        reference = spatial_reference(wkt)
-        if wkt and reference.IsCompound():
-            metres = metres or reference.GetTargetLinearUnits("VERT_CS")
-            sign = -1 if reference.GetAxisOrientation("VERT_CS", 0) == osr.OAO_Down else 1
-            break
-    if metres and sign * metres != 1:
-        kind = "elevations" if sign > 0 else "depths"
-        raster.progress.info(
-            f"{raster.name} gives {kind}, and their unit is the {unit_name(metres)}. They were "
-            "converted to elevations in metres."
-        )
-    elif not metres and raster.crs and not is_geographic(raster.crs):
-        level = spatial_reference(raster.crs).GetLinearUnits()
-        if abs(level / FOOT - 1) < 1e-3:
-            raster.progress.warn(
-                f"{raster.name} has coordinates in feet, and states no unit for its elevations. "
-                "They are taken as metres. If they are feet, the relief is 3.28 times too high: "
-                "multiply them by 0.3048 first."
-            )
-    return sign * (metres or 1.0)
 
 
 def _box(raster: Raster, crs: str, bounds: Array) -> Bounds:

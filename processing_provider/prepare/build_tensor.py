@@ -13,7 +13,7 @@ from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError
 from ...core.runtime.blocks import spans, stream
 from ...core.runtime.progress import Progress, Stage
-from ...core.setting.request import declared_frame, eotvos_per_unit, note_unused
+from ...core.setting.request import declared_frame, note_unused
 from ...core.spectral.agreement import WINDOW_SIDE
 from ...core.spectral.delivery import check_amplitude, infer_measured
 from ...core.spectral.detection import resolve_frame
@@ -102,7 +102,7 @@ class BuildTensor(Algorithm):
         form.text_result("FRAME_USED", "Frame used")
 
     def execute(self, job: Job) -> None:
-        components = given_components(job, dict.fromkeys(DELIVERED_WITH_UV, eotvos_per_unit(job)))
+        components = given_components(job, DELIVERED_WITH_UV)
         check_complete(components)
         common = common_raster([component.raster for component in components.values()])
         listed = job.text("MEASURED").strip()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,11 +49,11 @@ def add_bands(form: Form, keys: Iterable[str]) -> None:
         )
 
 
-def given_components(job: Job, scales: Mapping[str, float]) -> dict[str, Component]:
-    """Those of the layers in ``scales`` that are given, by component. No band may serve twice."""
+def given_components(job: Job, keys: Iterable[str]) -> dict[str, Component]:
+    """Those of the layers in ``keys`` that are given, by component. No band may serve twice."""
     components: dict[str, Component] = {}
     taken: dict[tuple[str, int], str] = {}
-    for key, scale in scales.items():
+    for key in keys:
         raster, name = job.optional_raster(key), _name(key)
         if raster is None:
             continue
@@ -66,6 +66,7 @@ def given_components(job: Job, scales: Mapping[str, float]) -> dict[str, Compone
                 "Advanced parameters."
             )
         sign = -1 if key == "UV" and job.flag("REVERSE_UV") else 1
+        scale = job.unit_factor(raster, "mGal" if name == "gD" else "E", band)
         components[name] = Component(raster, band, sign * scale)
     return components
 

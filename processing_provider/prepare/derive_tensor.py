@@ -11,7 +11,6 @@ from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.runtime.progress import Progress, Stage
 from ...core.setting.ground import drape_over
-from ...core.setting.request import eotvos_per_unit, mgal_per_unit
 from ...core.spectral.delivery import check_amplitude
 from ...core.spectral.detection import check_signs
 from ...core.spectral.gravity_unit import WINDOW_SIDE, resolve_gravity_unit
@@ -85,14 +84,14 @@ class DeriveTensor(Algorithm):
         form.raster_output("OUTPUT_GRAVITY", "Gravity gD", "The vertical gravity anomaly in mGal.")
 
     def execute(self, job: Job) -> None:
-        scales = {**dict.fromkeys(_TIPS, eotvos_per_unit(job)), "GRAVITY": mgal_per_unit(job)}
-        components = given_components(job, scales)
+        components = given_components(job, _TIPS)
         check_derivable(list(components))
         common = common_raster([component.raster for component in components.values()])
         grid = common.in_metres()
         measured = {name: c.scaled(c.raster.read([c.band])[0]) for name, c in components.items()}
         measured.update(_to_grid_north(job, measured, common))
-        _check(measured, grid, scales["GRAVITY"], Stage(job.progress, 0.0, 0.1))
+        mgal = components["gD"].scale if "gD" in components else 1.0
+        _check(measured, grid, mgal, Stage(job.progress, 0.0, 0.1))
         rasters = [component.raster for component in components.values()]
         ground, source = (
             common.ground,

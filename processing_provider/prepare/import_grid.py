@@ -109,4 +109,8 @@ def _product(raster: Raster, title: str, progress: Progress) -> Product:
     look = looks.SIGNED if min(-low, high) > 0.1 * (high - low) else looks.LEVEL
     bands = [text or title for text in raster.descriptions]
     ours = {key: value for key, value in raster.metadata.items() if key.startswith("GGT_")}
-    return Product(title, raster.value_unit, look, bands, ours)
+    units = list(dict.fromkeys(stated.unit for stated in raster.stated))
+    if len(units) > 1:
+        progress.warn(f"The bands differ in unit ({', '.join(units)}), so the copy states none.")
+    unit = units[0] if len(units) == 1 else ""
+    return Product(title, unit, look, bands, {**ours, **raster.stated[0].direction})

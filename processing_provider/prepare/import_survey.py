@@ -21,7 +21,7 @@ from ...core.grid import Grid
 from ...core.runtime.machine import describe_bytes, require_memory
 from ...core.runtime.progress import SILENT, Progress, Stage
 from ...core.setting.ground import drape_over
-from ...core.setting.request import declared_frame, eotvos_per_unit
+from ...core.setting.request import declared_frame
 from ...core.tensor.frames import FRAMES
 from ..algorithm import Algorithm
 from ..files.crs import is_geographic, map_unit
@@ -37,7 +37,7 @@ from ..files.tensor_record import (
 )
 from ..form import Form
 from ..job import Job
-from ..model.surfaces import metres_per_height, read_surface
+from ..model.surfaces import read_surface
 from ..parameters import GRAVITY_UNITS, add_frame, add_sensor_elevation, add_units, add_uv_sign
 
 # The tensor, gD and a working copy, beside the grids that are read.
@@ -154,14 +154,17 @@ class ImportSurvey(Algorithm):
         gravity = gradients.pop("gD", None)
         for name in gradients:
             sign = -1 if name == "UV" and job.flag("REVERSE_UV") else 1
-            gradients[name] *= sign * eotvos_per_unit(job)
+            gradients[name] *= sign * job.unit_factor(rasters[name], "E")
+        stated = gravity is not None and rasters["gD"].value_unit
         gradients = to_grid_north(gradients, common)
         field = field_from_delivery(
             gradients,
             gravity,
             grid,
             frame=declared_frame(job),
-            gravity_unit=job.choice("GD_UNITS"),
+            gravity_unit=job.unit_factor(rasters["gD"], "mGal")
+            if stated
+            else job.choice("GD_UNITS"),
             with_gravity=with_gravity,
             drape=drape,
             progress=Stage(job.progress, 0.3, 0.9),
@@ -203,7 +206,7 @@ def _open_surface(job: Job, key: str, delivery: Delivery, grid: str, crs: str) -
     raster.crs = raster.crs or crs
     if job.wants(key):
         (values,) = _read({key: raster}, np.dtype(raster.dtype), progress, 1).values()
-        unit = metres_per_height(raster)
+        unit = raster.unit_factor("m")
         product = Product(f"Elevation of the {surface}", "m", looks.LEVEL)
         write_raster(job, key, unit * values, raster.layout, raster.crs, product, raster.dtype)
     return raster
