@@ -21,7 +21,6 @@ from ..formats.surface_text import packed_text, read_packed_text
 from ..formats.track_text import read_track_text, track_text
 from ..grid import Grid, probes
 from ..mesh.surface import Surface, overlaps
-from ..naming import option
 from ..options import check_number
 from ..runtime.progress import Progress
 from ..tensor.components import parse_components
@@ -123,7 +122,7 @@ def read_surface_item(
         surface = Surface(surface.values, replace(surface.grid, unit=grid.unit))
     if surface is None or not overlaps(surface, grid):
         fault = "lies elsewhere" if surface else "was damaged, as by merging rasters"
-        progress.warn(f"{title} {fault}, and is not used. Give {option(SURFACE_OPTIONS[name])}.")
+        progress.warn(f"{title} {fault}, and is not used. Give the {name} as a raster.")
         return None
     progress.info(f"{title} is used.")
     return surface

@@ -102,6 +102,14 @@ class TensorGrid:
         return drape.extended(east, north)
 
 
+def error_in_use(own: TensorError, noise: float | None, progress: Progress) -> TensorError:
+    """A tensor's ``own`` error, unless the user gives that of DD as ``noise``."""
+    # A size says nothing of wavelengths, so those are still the tensor's own.
+    error = own if noise is None else TensorError(noise, own.spectrum, "given")
+    progress.info(f"Standard error of DD: {error.describe()}.")
+    return error
+
+
 def stack_of(subject: str, components: Mapping[str, Array]) -> Array:
     """NN … DD along the first axis."""
     if missing := [name for name in TENSOR if name not in components]:

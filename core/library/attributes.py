@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, Stage
+from ..spectral.gravity_unit import resolve_gravity_unit
+from ..spectral.potential import gravity_vector
 from ..tensor import evaluate
 from ..tensor.components import TENSOR
-from .labels import components_of
+from .labels import Labelled, components_of
 from .messages import reporting
+from .records import own_grid, tensor_of
 
 
 def invariants(
@@ -42,7 +45,7 @@ def invariants(
     20 E, ratio 1
     """
     with reporting(progress) as messages:
-        data = components_of("tensor", tensor)
+        data = _checked(tensor, messages)
         return data.named(evaluate.invariants(data.stack(TENSOR), keys, progress=messages))
 
 
@@ -71,7 +74,7 @@ def tidal_plunge(tensor: Any, *, source: str = "excess", progress: Progress | No
     45° towards 090°
     """
     with reporting(progress) as messages:
-        data = components_of("tensor", tensor)
+        data = _checked(tensor, messages)
         found = evaluate.tidal_plunge(data.stack(TENSOR), source=source, progress=messages)
         return data.named(found)
 
@@ -98,8 +101,8 @@ def curvatures(
     reference : {"normal", "gD", "equipotential"}
         The gravity to divide by: 9.80665 m/s², the anomaly gD, or the anomaly's whole vector.
     gravity : array or xarray.DataArray, optional
-        In mGal: gD shaped like one component, or gN, gE and gD stacked, as the last reference
-        needs. By default the tensor's own gD, if it has one.
+        In mGal: gD shaped like one component, or gN, gE and gD stacked. Off a grid, the last
+        reference needs all three. By default it is the tensor's own gD, if it has one.
     progress : Progress, optional
 
     Returns
@@ -115,14 +118,25 @@ def curvatures(
     >>> print(f"{found['SHAPE_INDEX']:.0f}, {found['LENGTH_SCALE']:.0f} m")
     1, 150 m
     """
-    with reporting(progress) as messages:
-        data = components_of("tensor", tensor)
+    with reporting(progress, gravity_unit="`gD.attrs['units']`") as messages:
+        data = _checked(tensor, messages)
         own = data.arrays.get("gD") if gravity is None else data.beside("gD", gravity)
+        values, grid = data.stack(TENSOR), own_grid(data, messages)
+        keys = keys if keys is None or isinstance(keys, str) else list(keys)
+        used = reference != "normal" or not keys or "LENGTH_SCALE" in keys
+        if used and grid is not None and np.shape(own) == grid.shape:
+            resolve_gravity_unit(own, values, grid, 1.0, messages)
+            if reference == "equipotential":
+                own = gravity_vector(own, grid, progress=Stage(messages, 0.0, 0.5))
         found = evaluate.curvatures(
-            data.stack(TENSOR),
-            keys,
-            reference=reference,
-            gravity=None if own is None else np.asarray(own),
-            progress=messages,
+            values, keys, reference=reference, gravity=own, progress=messages
         )
         return data.named(found)
+
+
+def _checked(tensor: Any, progress: Progress) -> Labelled:
+    """The components. On a grid, their record and their north are checked as a raster's are."""
+    data = components_of("tensor", tensor)
+    if own_grid(data, progress) is not None:
+        tensor_of(data, None, progress)
+    return data

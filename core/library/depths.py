@@ -4,27 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
-from ..error.model import TensorError
-from ..errors import InputError
 from ..grid import Grid
-from ..interpret.conditioning import require_room
 from ..interpret.picks import DEFAULT_QUALITY, DEFAULT_SIGNIFICANCE
-from ..interpret.plunge_depth import plunge_depths
-from ..interpret.sources import METHODS, locate_sources
-from ..options import check_choice
-from ..runtime.libraries import require
 from ..runtime.progress import Progress
-from ..setting.heights import settle_heights
-from ..setting.picks import PLUNGE_FIELDS, SOURCE_FIELDS, plunge_row, review_depths, source_row
-from ..tensor.components import TENSOR
-from .arguments import Arguments
+from ..workflows import depths
 from .labels import components_of
 from .messages import reporting
-from .quantities import described
-from .records import tensor_of
+from .records import table_like, whole_tensor_of
 
 
 def pick_depths(
@@ -41,6 +27,7 @@ def pick_depths(
     smoothing: float | None = None,
     minimum_significance: float = DEFAULT_SIGNIFICANCE,
     minimum_quality: float = DEFAULT_QUALITY,
+    minimum_amplitude: float | None = None,
     progress: Progress | None = None,
 ) -> Any:
     """Find the bodies under a tensor, and the depths of their centres of mass.
@@ -69,6 +56,8 @@ def pick_depths(
         The standard deviation of a Gaussian blur, in metres; by default as the noise demands.
     minimum_significance, minimum_quality : float
         Picks of fewer standard errors, or of a lower quality from 0 to 1, are left out.
+    minimum_amplitude : float, optional
+        Weaker peaks of DD are ignored, in Eötvös; by default it lies well above the noise.
     progress : Progress, optional
 
     Returns
@@ -87,59 +76,19 @@ def pick_depths(
     [[300.0], [210.0], [350.0]]
     """
     with reporting(progress) as messages:
-        check_choice("method", method, ("plunge", *METHODS))
-        request = Arguments(
-            messages,
-            source=source,
-            height=height,
-            noise=noise,
-            regional=regional,
-            smoothing=smoothing,
-            minimum_significance=minimum_significance,
-            minimum_quality=minimum_quality,
+        options = depths.DepthOptions(
+            method,
+            source,
+            height,
+            noise,
+            regional,
+            smoothing,
+            minimum_significance,
+            minimum_quality,
+            minimum_amplitude,
         )
         data = components_of("tensor", tensor)
-        own = tensor_of(data, grid, messages, drape=drape, ground=dem)
-        cells = own.grid
-        require_room(cells)
-        values = data.stack(TENSOR).astype(float)
-        if values.shape[1:] != cells.shape:
-            raise InputError(f"`tensor` has shape {values.shape}, and its grid {cells.shape}.")
-        values[:, ~np.isfinite(values).all(axis=0)] = np.nan
-        sensor, ground, level = own.record.drape, own.record.ground, own.record.elevation
-        heights = settle_heights(request, data.name, cells, sensor, level, ground)
-        error = own.own_error()
-        error = error if noise is None else TensorError(noise, error.spectrum, "given")
-        messages.info(f"Standard error of DD: {error.describe()}.")
-        options: dict[str, Any] = {
-            "source": source,
-            "regional": regional,
-            "smoothing": smoothing,
-            "least_quality": minimum_quality,
-            "least_significance": minimum_significance,
-            "error": error,
-            "drape": heights.drape,
-            "progress": messages,
-        }
-        if method == "plunge":
-            fields, picks = PLUNGE_FIELDS, plunge_depths(values, cells, **options)
-            rows = [[p.east, p.north, *plunge_row(n, p, heights)] for n, p in enumerate(picks, 1)]
-        else:
-            fields, bodies = SOURCE_FIELDS, locate_sources(values, cells, method=method, **options)
-            rows = [[body.east, body.north, *source_row(body, heights)] for body in bodies]
-        table = {
-            name: _column([row[index] for row in rows], kind)
-            for index, (name, kind) in enumerate(
-                {"easting": float, "northing": float, **fields}.items()
-            )
-        }
-        review_depths(request, table["depth"].tolist())
-        if data.template is None:
-            return table
-        variables = {name: ("pick", column, described(name)) for name, column in table.items()}
-        return require("xarray").Dataset(variables).set_coords(["easting", "northing"])
-
-
-def _column(values: list[Any], kind: type) -> Array:
-    """What a layer leaves null is NaN here, or empty text."""
-    return np.array([value or "" for value in values] if kind is str else values, dtype=kind)
+        given = whole_tensor_of(data, grid, messages, drape=drape, ground=dem)
+        found = depths.pick_depths(given, options, messages)
+        rows = [[pick.east, pick.north, *row] for pick, row in zip(found.picks, found.rows)]
+        return table_like(data, "pick", found.fields, rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -25,13 +25,17 @@ _OPTIONS = {
     "measured": "the attribute `measured`",
     "noise_ratios": "`noise`",
     "survey_grid": "`data`",
+    "unit": "`attrs['units']`",
 }
 _TOOLS = {"import_model": "the QGIS plugin"}
 
 
 class _Labels(Labels):
+    def __init__(self, own: Mapping[str, str]) -> None:
+        self._options = {**_OPTIONS, **own}
+
     def option(self, name: str) -> str:
-        return _OPTIONS.get(name) or super().option(name)
+        return self._options.get(name) or super().option(name)
 
     def tool(self, name: str) -> str:
         return _TOOLS.get(name) or super().tool(name)
@@ -63,12 +67,12 @@ class _Messages:
 
 
 @contextmanager
-def reporting(own: Progress | None) -> Iterator[Progress]:
-    """The progress of one public call."""
+def reporting(own: Progress | None, **labels: str) -> Iterator[Progress]:
+    """The progress of one public call. ``labels`` stand for options that it has no argument for."""
     messages = _Messages(own)
     token = _CURRENT.set(messages)
     try:
-        with labelled_by(_Labels()):
+        with labelled_by(_Labels(labels)):
             yield messages
     finally:
         _CURRENT.reset(token)

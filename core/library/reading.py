@@ -7,37 +7,32 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.record_items import as_attrs
-from ..data.tensor_grid import TensorRecord
+from ..data.tensor_grid import TensorGrid
 from ..errors import InputError
-from ..formats.delivered_field import field_from_delivery
-from ..formats.deliveries import find_product, find_surface
+from ..formats.deliveries import find_product
 from ..formats.dummies import blank_dummies
 from ..formats.folders import Delivery
 from ..formats.geosoft_grid import is_colour_grid
 from ..formats.grid_files import read_stored_grid
-from ..formats.heights import DRAPE, GROUND
 from ..formats.line_files import read_line_data
 from ..formats.stored_grid import file_start
 from ..formats.zero_fill import warn_of_fill
-from ..grid import Grid
 from ..mesh.surface import Surface
 from ..runtime.progress import Progress, Stage
-from ..tensor.components import FIELD
-from .arguments import Arguments
+from ..workflows.importing import ImportOptions, find_surfaces, import_survey
 from .coordinates import check_projected
 from .gridded import Gridded
 from .messages import reporting
 from .quantities import scale_to_ours
+from .records import check_north, elevations_of
 from .tables import POSITION
-
-# Metres by which the drape of a ground survey may lie under the DEM.
-_ROUNDING = 5.0
 
 
 def read_lines(
@@ -179,7 +174,8 @@ def read_survey(
     (Gridded(NN, NE, ND, EE, ED, DD, gD; 40 × 40 cells of 100 m), 'DD')
     """
     with reporting(progress) as messages, _files(folder) as (path, scratch):
-        Arguments(messages, frame=frame, elevation=elevation)
+        unit = None if gravity_unit is None else scale_to_ours("gD", gravity_unit)
+        options = ImportOptions(frame, unit, elevation)
         delivery = Delivery(path, scratch, messages)
         places = find_product(delivery, containing, _is_picture, messages)
         stage = Stage(messages, 0.0, 0.1)
@@ -191,27 +187,16 @@ def read_survey(
             messages.info(f"{name} is “{places[name]}”.")
             if not file.grid.matches(grid):
                 raise InputError(f"“{places[name]}” is on another grid than the rest. Resample it.")
-        gradients = {name: file[name] for name, file in files.items()}
-        surfaces = _surfaces(delivery, next(iter(places.values())), grid, stage)
-        if elevation is not None and surfaces.pop("drape", None) is not None:
-            messages.warn("`elevation` is given, so the drape is not used.")
-        field = field_from_delivery(
-            {name: values for name, values in gradients.items() if name != "gD"},
-            gradients.get("gD"),
-            grid,
-            frame=frame,
-            gravity_unit=None if gravity_unit is None else scale_to_ours("gD", gravity_unit),
-            with_gravity=True,
-            drape=surfaces.get("drape"),
-            progress=Stage(messages, 0.1, 1.0),
+        grids = {name: file[name] for name, file in files.items()}
+        check_north({n: v for n, v in grids.items() if n != "gD"}, grid, "the survey", messages)
+        found = find_surfaces(delivery, next(iter(places.values())), _is_picture, stage)
+        surfaces = {kind: partial(_surface, delivery, at, stage) for kind, at in found.items()}
+        tensor, frame = import_survey(
+            TensorGrid(path.name, grid, grids), surfaces, options, Stage(messages, 0.1, 1.0)
         )
-        attrs = as_attrs(
-            TensorRecord(field.measured, "", elevation),
-            crs=first.attrs.get("crs"),
-            frame=field.frame,
-        )
-        arrays = dict(zip(FIELD, [*field.tensor, field.gravity]))
-        return Gridded({**arrays, **surfaces}, grid, attrs=attrs)
+        elevations = {k: v for k, v in elevations_of(tensor).items() if v is not None}
+        attrs = as_attrs(tensor.record, crs=first.attrs.get("crs"), frame=frame)
+        return Gridded({**tensor.components, **elevations}, grid, attrs=attrs)
 
 
 @contextmanager
@@ -241,24 +226,9 @@ def _read_grid(path: Path, name: str, progress: Progress) -> Gridded:
     return Gridded({name: stored.values}, grid, attrs={"crs": crs} if crs else {})
 
 
-def _surfaces(delivery: Delivery, place: str, grid: Grid, progress: Progress) -> dict[str, Array]:
-    """The drape and the ground that go with the grid at ``place``, over its cells."""
-    found = {}
-    for name, kind in (("drape", DRAPE), ("ground", GROUND)):
-        try:
-            if own := find_surface(delivery, kind, place, _is_picture):
-                file = _read_grid(delivery.fetch(own), name, progress)
-                surface = Surface(file[name], file.grid)
-                if np.isnan(surface.at(*grid.centres())).all():
-                    raise InputError(f"“{own}” does not lie over the survey.")
-                found[name] = surface.extended(*grid.centres())
-                progress.info(f"The {kind} is “{own}”.")
-        except InputError as error:
-            progress.warn(f"The {kind} is left out. {error}")
-    if len(found) == 2 and np.median(found["drape"] - found["ground"]) < -_ROUNDING:
-        progress.warn("The drape lies under the ground, so it is left out. Check their datums.")
-        del found["drape"]
-    return found
+def _surface(delivery: Delivery, place: str, progress: Progress) -> Surface:
+    file = _read_grid(delivery.fetch(place), "ground", progress)
+    return Surface(file["ground"], file.grid)
 
 
 def _is_picture(path: Path) -> bool:

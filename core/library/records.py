@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +14,15 @@ from ..errors import InputError
 from ..formats.stated_crs import StatedCrs
 from ..grid import Grid
 from ..mesh.surface import Surface
-from ..runtime.progress import Progress
+from ..runtime.libraries import require
+from ..runtime.progress import Progress, Stage
+from ..spectral.sampling import Window
+from ..tensor.components import TENSOR
+from ..tensor.frames import in_delivered_names
+from ..tensor.turning import Components
+from ..workflows.north import judge_north
 from .labels import Labelled, surface_of
+from .quantities import described
 
 
 def tensor_of(data: Labelled, grid: Grid | None, progress: Progress, **surfaces: Any) -> TensorGrid:
@@ -40,23 +48,77 @@ def tensor_of(data: Labelled, grid: Grid | None, progress: Progress, **surfaces:
             )
     plain = isinstance(data.source, np.ndarray)
     components = ComponentStack(data.stack(list(data.arrays))) if plain else data.arrays
+    if set(TENSOR) <= set(components):
+        check_north(in_delivered_names(components), cells, data.name, progress, delivered=False)
     return TensorGrid(data.name, cells, components, replace(record, **found))
 
 
-def labelled_like(data: Labelled, tensor: TensorGrid) -> Any:
-    """A result on the cells of ``data`` and in its form, with its record."""
+def own_grid(data: Labelled, progress: Progress) -> Grid | None:
+    """For work that needs none, though its checks do: the cells in metres, if the data have any."""
+    try:
+        grid = data.grid(None, progress)
+    except InputError:
+        return None
+    return grid if next(iter(data.arrays.values())).shape == grid.shape else None
+
+
+def check_north(
+    components: Components, grid: Grid, subject: str, progress: Progress, *, delivered: bool = True
+) -> None:
+    """Warn of ``XX`` … ``UV`` whose axes are turned from the grid's."""
+
+    def read(window: Window) -> Components:
+        return {name: values[window] for name, values in components.items()}
+
+    judge_north(read, grid, subject, Stage(progress, 0.0, 0.0), delivered=delivered)
+
+
+def whole_tensor_of(
+    data: Labelled, grid: Grid | None, progress: Progress, **surfaces: Any
+) -> TensorGrid:
+    """As ``tensor_of``, with just NN … DD in float64. A cell that lacks any of them lacks all."""
+    tensor = tensor_of(data, grid, progress, **surfaces)
+    values = tensor.values.astype(float)
+    values[:, ~np.isfinite(values).all(axis=0)] = np.nan
+    if np.isnan(values[0]).all():
+        raise InputError(f"No cell of {data.name} has all six components. Check its nodata value.")
+    return replace(tensor, components=ComponentStack(values))
+
+
+def labelled_like(data: Labelled, tensor: TensorGrid, **facts: Any) -> Any:
+    """A result on the cells of ``data`` and in its form, with its record and other ``facts``."""
     record = tensor.record
-    attrs = record_items.as_attrs(record, crs=data.attrs.get("crs"))
-    surfaces = {"drape": record.drape, "ground": record.ground}
-    elevations = {name: _on(tensor.grid, surface) for name, surface in surfaces.items()}
-    return data.named({**tensor.components, **elevations}, attrs)
+    attrs = record_items.as_attrs(record, crs=data.attrs.get("crs"), **facts)
+    return data.named({**tensor.components, **elevations_of(tensor)}, attrs)
+
+
+def elevations_of(tensor: TensorGrid) -> dict[str, Any]:
+    """The ``drape`` and the ``ground`` in each cell; ``None`` where they are unknown."""
+    surfaces = {"drape": tensor.record.drape, "ground": tensor.record.ground}
+    return {name: _on(tensor.grid, surface) for name, surface in surfaces.items()}
+
+
+def table_like(
+    data: Labelled, dimension: str, fields: Mapping[str, type], rows: Sequence[Sequence[Any]]
+) -> Any:
+    """Rows of an easting, a northing and the ``fields``, as columns: a Dataset for xarray's."""
+    table = {}
+    for index, (name, kind) in enumerate({"easting": float, "northing": float, **fields}.items()):
+        # What a layer leaves null is NaN here, or empty text.
+        table[name] = np.array(
+            [row[index] or "" if kind is str else row[index] for row in rows], kind
+        )
+    if data.template is None:
+        return table
+    variables = {name: (dimension, column, described(name)) for name, column in table.items()}
+    return require("xarray").Dataset(variables).set_coords(["easting", "northing"])
 
 
 def _on(grid: Grid, surface: Surface | None) -> Any:
     if surface is None:
         return None
-    if surface.grid.matches(grid):
-        return np.array(surface.values)
+    if surface.grid.matches(grid) and np.isfinite(surface.values).all():
+        return np.array(surface.values, dtype=float)
     return surface.extended(*grid.centres())
 
 

@@ -27,6 +27,7 @@ _PLAUSIBLE_PEAK = (0.05, 20_000.0)
 
 def trace_share(diagonal: Sequence[Array]) -> float:
     """The RMS of the trace over that of the diagonal's length, with noise averaged down first."""
+    diagonal = [np.reshape(v, (-1, np.shape(np.atleast_1d(v))[-1])) for v in diagonal]
     means = block_means(diagonal, *(min(_SMOOTHING_CELLS, n) for n in np.shape(diagonal[0])))
     size = np.nansum(np.square(means))
     return math.sqrt(np.nansum(np.square(means.sum(axis=0))) / size) if size else 0.0
@@ -63,8 +64,8 @@ def check_amplitude(gradients: Mapping[str, Array], progress: Progress) -> None:
     peak = np.abs(_sample(gradients, *gradients)).max(initial=0.0)
     if peak and not _PLAUSIBLE_PEAK[0] < peak < _PLAUSIBLE_PEAK[1]:
         progress.warn(
-            f"The gradients reach {peak:.2g} E, where surveys reach tens or hundreds. Check “Unit "
-            "of the gradients”, and the grids' nodata value."
+            f"The gradients reach {peak:.2g} E, where surveys reach tens or hundreds. Check "
+            f"{option('unit')}, and the grids' nodata value."
         )
 
 

@@ -97,3 +97,9 @@ def build_tensor(
     stacked = complete(delivered)
     tensor = np.einsum("ij,j...->i...", FRAMES[frame].to_ned(x_azimuth), stacked)
     return np.where(np.isfinite(stacked).all(axis=0), tensor, np.nan)
+
+
+def in_delivered_names(components: Mapping[str, Array]) -> dict[str, Array]:
+    """North-east-down gradients as a delivery in that frame would name them."""
+    names = {FRAMES["NED"].ned_name(name): name for name in DELIVERED_WITH_UV}
+    return {names[name]: values for name, values in components.items() if name in names}

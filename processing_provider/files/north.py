@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,18 +13,17 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.runtime.progress import Progress
-from ...core.tensor.turning import Bearing, Components, can_turn, find_bearings, turned
+from ...core.tensor.turning import Components, turned
+from ...core.workflows import north
 from .crs import crs_name, moved, same_crs, spatial_reference
 from .gdal_errors import gdal_errors
 from .ground import ground_steps, is_on_earth
 from .raster_reader import Raster, Window
 
 _RECORD = "GGT_AXES"
-_KNOTS, _SAMPLE_SIDE = 17, 256
-# In degrees: the least turn that is made, that is looked for, and that is blamed on a warp.
-_NO_TURN, _LEAST_CONVERGENCE, _LEAST_STRAY = 0.01, 1.0, 2.0
-_CLOSE_DEGREES = 5.0
-_WHERE = "“Turn of the axes” in “Build tensor”, “Derive tensor” or “Grid line data”"
+_KNOTS = 17
+# In degrees: the least turn that is made.
+_NO_TURN = 0.01
 
 
 @dataclass(frozen=True)
@@ -110,11 +109,12 @@ def to_grid_north(components: Components, raster: Raster) -> dict[str, Array]:
 def check_true_north(layout: Grid, crs: str, subject: str, progress: Progress) -> None:
     """Where the data cannot show which north they follow: warn if it matters."""
     turn = Turn.from_north_of("", layout, crs) if is_on_earth(crs) else None
-    if turn and abs(turn.azimuth()) >= _LEAST_CONVERGENCE:
+    if turn and abs(turn.azimuth()) >= north.LEAST_CONVERGENCE:
         progress.warn(
             f"At {subject}, true north is {turn.azimuth():+.1f}° from the grid north of "
             f"{crs_name(crs)}. The components are taken to follow grid north. If the contractor's "
-            f"report says true north, directions will be out by that much: give it as {_WHERE}."
+            f"report says true north, directions will be out by that much: give it as "
+            f"{north.where_to_turn()}."
         )
 
 
@@ -158,64 +158,28 @@ def _from_data(
     delivered: bool,
 ) -> Turn | None:
     layout, crs = raster.layout, raster.crs
-    corner = read((slice(0, 1), slice(0, 1)))
-    if set(corner) <= {"ZZ"} or not raster.is_placed:
+    if not raster.is_placed:
         return None
     true_north = Turn.from_north_of("", layout, crs) if is_on_earth(crs) else None
-    for window in _samples(layout) if can_turn(corner) else ():
-        progress.update(0.0)
-        cells = _on_the_ground(layout.window(*window), crs)
-        bearings = find_bearings(read(window), cells, either_hand=delivered)
-        convergence = true_north.azimuth(window) if true_north else 0.0
-        apart = abs((convergence + 45) % 90 - 45)
-        on_grid = any(_fits(bearing, 0.0, apart) for bearing in bearings)
-        on_true = [b for b in bearings if _fits(b, convergence, apart)]
-        if true_north and on_true and not on_grid and apart >= _LEAST_CONVERGENCE:
-            progress.info(
-                f"The components of {subject} follow true north, {true_north.azimuth():+.1f}° "
-                "from grid north, as their own gradients show. They are turned to grid north."
-            )
-            mirrored = on_true[0].mirrored
-            return replace(true_north, knots=true_north.knots.conj()) if mirrored else true_north
-        if bearings and all(b.off(0.0) > max(_LEAST_STRAY, 4 * b.error) for b in bearings):
-            _warn_of_stray(bearings[0], subject, progress)
-            return None
-        if bearings and abs(convergence) < _LEAST_CONVERGENCE:
-            return None
-        if on_grid and not on_true:
-            return None
-    if delivered:
+    verdict = north.judge_north(
+        read,
+        layout,
+        subject,
+        progress,
+        delivered=delivered,
+        convergence=true_north.azimuth if true_north else None,
+        on_ground=lambda cells: _on_the_ground(cells, crs),
+    )
+    if true_north and verdict in (north.TRUE, north.MIRRORED):
+        progress.info(
+            f"The components of {subject} follow true north, {true_north.azimuth():+.1f}° "
+            "from grid north, as their own gradients show. They are turned to grid north."
+        )
+        mirrored = verdict == north.MIRRORED
+        return replace(true_north, knots=true_north.knots.conj()) if mirrored else true_north
+    if delivered and verdict == north.UNKNOWN:
         check_true_north(layout, crs, subject, progress)
     return None
-
-
-def _fits(bearing: Bearing, azimuth: float, apart: float) -> bool:
-    """Whether a bearing is clearly ``azimuth``, and not a rival that is ``apart`` from it."""
-    return bearing.off(azimuth) < min(apart / 3, _CLOSE_DEGREES) and 4 * bearing.error < apart
-
-
-def _warn_of_stray(bearing: Bearing, subject: str, progress: Progress) -> None:
-    azimuth = (bearing.azimuth + 45) % 90 - 45
-    progress.warn(
-        f"The axes of {subject} are turned by about {azimuth:+.0f}° from grid north, apart from "
-        "any right angles, as happens when components are warped to another CRS. Directions will "
-        "be out by that much. Make the tensor in the CRS of the delivery and warp that, or give "
-        f"the angle as {_WHERE}."
-    )
-
-
-def _samples(layout: Grid) -> Iterator[Window]:
-    """The middle of the raster, and then of each quarter."""
-    seen = set()
-    for shares in ((0.5, 0.5), (0.25, 0.25), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25)):
-        top, left = (
-            max(0, min(int(share * count) - _SAMPLE_SIDE // 2, count - _SAMPLE_SIDE))
-            for share, count in zip(shares, layout.shape)
-        )
-        if (top, left) not in seen:
-            seen.add((top, left))
-            bottom, right = np.minimum([top + _SAMPLE_SIDE, left + _SAMPLE_SIDE], layout.shape)
-            yield slice(top, int(bottom)), slice(left, int(right))
 
 
 def _on_the_ground(cells: Grid, crs: str) -> Grid:

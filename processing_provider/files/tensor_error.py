@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import looks
+from ...core.data.tensor_grid import error_in_use
 from ...core.error.estimation import WINDOW_SIDE, estimate_error
 from ...core.error.model import TensorError
 from ...core.errors import InputError
@@ -47,18 +48,18 @@ def add_error(form: Form, *, advanced: bool = True) -> None:
 
 def read_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:
     """``ERROR``, ``NOISE`` or else ``own_error``, placed in the metres of the tensor's ``grid``."""
-    noise, given = job.optional_number("NOISE"), job.given("ERROR")
-    if given and noise is not None:
+    return error_in_use(mapped_error(job, tensor, grid), job.optional_number("NOISE"), job.progress)
+
+
+def mapped_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:
+    """``ERROR``, with the tensor's own spectrum, or else ``own_error``."""
+    if job.given("ERROR") and job.given("NOISE"):
         raise InputError(f"Give {job.label('ERROR')} or {job.label('NOISE')}, and not both.")
-    # A size says nothing of wavelengths, so those are still the tensor's own.
     error = own_error(job, tensor, grid)
-    if given:
-        source = f"given by {job.raster('ERROR').name}"
-        error = TensorError(_read_map(job, tensor, grid), error.spectrum, source)
-    elif noise is not None:
-        error = TensorError(noise, error.spectrum, "given")
-    job.progress.info(f"Standard error of DD: {error.describe()}.")
-    return error
+    if not job.given("ERROR"):
+        return error
+    source = f"given by {job.raster('ERROR').name}"
+    return TensorError(_read_map(job, tensor, grid), error.spectrum, source)
 
 
 def own_error(job: Job, tensor: TensorRaster, grid: Grid) -> TensorError:

@@ -5,10 +5,8 @@ from __future__ import annotations
 from qgis.core import QgsMarkerSymbol, QgsProperty, QgsVectorLayer
 
 from ...core.arrays import Array
-from ...core.interpret.sources import locate_sources
 from ...core.runtime.progress import Stage
-from ...core.setting.picks import SOURCE_FIELDS, review_depths, source_row
-from ...core.spectral.gravity_unit import resolve_gravity_unit
+from ...core.workflows.depths import DepthOptions, pick_depths
 from ..algorithm import Algorithm
 from ..files.tensor_raster import TensorRaster, open_tensor
 from ..files.vector_writer import VectorProduct, point, write_features
@@ -16,7 +14,6 @@ from ..form import Form
 from ..job import Job
 from ..parameters import add_gravity_units, add_source, add_tensor
 from . import picking
-from .heights import add_heights, read_heights
 
 _TITLES = {"eigenvectors": "Eigenvector lines", "euler": "Tensor Euler"}
 
@@ -52,7 +49,7 @@ class LocateSources(Algorithm):
             "Eigenvector lines need only the tensor. Tensor Euler also uses gravity.",
             _TITLES,
         )
-        add_heights(form)
+        picking.add_heights(form)
         form.raster(
             "GRAVITY",
             "Gravity gD",
@@ -62,14 +59,12 @@ class LocateSources(Algorithm):
             advanced=True,
         )
         add_gravity_units(form, advanced=True)
-        form.number(
-            "STRUCTURAL_INDEX",
+        form.option(
+            DepthOptions,
+            "structural_index",
             "Structural index",
             "For tensor Euler: 2 for a compact body, 1 for a pipe or a long body. If not set, it "
             "follows each anomaly's shape.",
-            None,
-            minimum=0.1,
-            maximum=3,
             advanced=True,
         )
         picking.add_picking(form)
@@ -85,40 +80,28 @@ class LocateSources(Algorithm):
         )
 
     def execute(self, job: Job) -> None:
-        tensor = open_tensor(job)
-        grid, heights = tensor.raster.ground, read_heights(job, tensor)
-        method = job.choice("METHOD")
-        values = picking.read_whole(tensor)
-        bodies = locate_sources(
-            values,
-            grid,
-            source=job.choice("SOURCE"),
-            method=method,
-            gravity=_gravity(job, tensor, values, method),
-            structural_index=job.optional_number("STRUCTURAL_INDEX"),
-            progress=Stage(job.progress, 0.0, 0.95),
-            drape=heights.drape,
-            **picking.picking_options(job, tensor),
-        )
-        rows = [(point(b.east, b.north, grid.unit), source_row(b, heights)) for b in bodies]
-        review_depths(job, [values[0] for _, values in rows])
-        product = VectorProduct(f"Sources: {_TITLES[method]}", "point", SOURCE_FIELDS, _style)
-        write_features(job, "OUTPUT", rows, tensor.raster.crs, product)
+        source = open_tensor(job)
+        tensor = picking.read_whole(job, source, ("drape", "ground"))
+        gravity, mgal = _gravity(job, source, job.choice("METHOD"))
+        options = job.options(DepthOptions, gravity_unit=mgal)
+        found = pick_depths(tensor, options, Stage(job.progress, 0.0, 0.95), gravity=gravity)
+        places = (point(body.east, body.north, tensor.grid.unit) for body in found.picks)
+        title = f"Sources: {_TITLES[options.method]}"
+        product = VectorProduct(title, "point", found.fields, _style)
+        write_features(job, "OUTPUT", list(zip(places, found.rows)), source.raster.crs, product)
 
 
-def _gravity(job: Job, tensor: TensorRaster, values: Array, method: str) -> Array:
-    """gD in mGal, or ``None``."""
+def _gravity(job: Job, tensor: TensorRaster, method: str) -> tuple[Array, float]:
+    """gD or ``None``, and the milligals in its unit."""
     raster = job.optional_raster("GRAVITY")
     if raster is None:
-        return None
+        return None, 1.0
     if method != "euler":
         job.progress.info(f"Eigenvector lines do not use {job.label('GRAVITY')}.")
-        return None
+        return None, 1.0
     raster.check_aligned(tensor.raster)
     raster.zeros_may_be_fill = True
-    gravity, grid = raster.read()[0], tensor.raster.ground
-    scale = job.unit_factor(raster, "mGal")
-    return gravity * resolve_gravity_unit(gravity, values, grid, scale, job.progress)
+    return raster.read()[0], job.unit_factor(raster, "mGal")
 
 
 def _style(layer: QgsVectorLayer) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from qgis.core import (
     QgsField,
@@ -14,13 +14,15 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.arrays import Array
+from ...core.data.tensor_grid import TensorGrid
 from ...core.interpret.conditioning import BYTES_PER_CELL, require_room
-from ...core.interpret.picks import DEFAULT_QUALITY, DEFAULT_SIGNIFICANCE
+from ...core.options import Options
+from ...core.workflows.depths import DepthOptions
 from ..compat import make_field
 from ..display.vector_styles import label_with
-from ..files.tensor_error import add_error, read_error
+from ..files.tensor_error import add_error, mapped_error
 from ..files.tensor_raster import TensorRaster
+from ..files.tensor_record import read_tensor
 from ..form import Form
 from ..job import Job
 
@@ -33,10 +35,12 @@ SHARED_TIP = (
 _GOOD, _FAIR = 0.7, 0.5
 
 
-def read_whole(tensor: TensorRaster) -> Array:
-    """The tensor's values, once it is known that the work on them will fit."""
-    require_room(tensor.raster.ground)
-    return tensor.read()
+def read_whole(job: Job, source: TensorRaster, surfaces: Collection[str] = ()) -> TensorGrid:
+    """The tensor with the dialog's map of its error, once it is known that the work will fit."""
+    grid = source.raster.ground
+    require_room(grid)
+    tensor = read_tensor(job, source, grid, surfaces=surfaces)
+    return replace(tensor, record=replace(tensor.record, error=mapped_error(job, source, grid)))
 
 
 def add_significance(form: Form, default: float, subject: str) -> None:
@@ -53,65 +57,69 @@ def add_significance(form: Form, default: float, subject: str) -> None:
     )
 
 
-def error_options(job: Job, tensor: TensorRaster) -> dict[str, Any]:
-    return {
-        "error": read_error(job, tensor, tensor.raster.ground),
-        "least_significance": job.number("MINIMUM_SIGNIFICANCE"),
-    }
-
-
-def add_smoothing(form: Form) -> None:
-    form.number(
-        "SMOOTHING",
+def add_smoothing(form: Form, owner: type[Options]) -> None:
+    form.option(
+        owner,
+        "smoothing",
         "Smoothing (m)",
         "The standard deviation of a Gaussian blur; 0 for none. If not set, up to two cells are "
         "used, as the noise demands. Keep it under a tenth of the depths of interest.",
-        None,
-        minimum=0,
+        advanced=True,
+    )
+
+
+def add_heights(form: Form) -> None:
+    form.raster(
+        "DEM",
+        "Ground elevation (DEM)",
+        "On any grid and in any CRS. Depths then count from it. By default it is the one that the "
+        "tensor remembers, if any.",
+        optional=True,
+    )
+    form.option(
+        DepthOptions,
+        "height",
+        "Sensor height above ground (m)",
+        "The survey's mean terrain clearance, plus any upward continuation. It is taken off every "
+        "depth. At 0, depths count from the sensor. It is not needed where the ground and the "
+        "sensor's elevation are both known.",
+    )
+    form.raster(
+        "DRAPE",
+        "Sensor elevation (drape)",
+        "The surface on which the tensor's cells lie. By default it is the drape or the level that "
+        "the tensor remembers, or else the sensor height above the DEM.",
+        optional=True,
         advanced=True,
     )
 
 
 def add_picking(form: Form) -> None:
-    add_significance(form, DEFAULT_SIGNIFICANCE, "an anomaly")
-    form.number(
-        "REGIONAL",
+    add_significance(form, DepthOptions.minimum_significance, "an anomaly")
+    form.option(
+        DepthOptions,
+        "regional",
         "Regional field: remove wavelengths over (m)",
         "A regional field hides local bodies. Give at least ten times the greatest depth of "
         "interest, or 0 to remove nothing. If not set, a third of the survey's width is used where "
         "many small anomalies ride on a broad field, and the log says so.",
-        None,
-        minimum=0,
     )
-    form.number(
-        "MINIMUM_QUALITY",
+    form.option(
+        DepthOptions,
+        "minimum_quality",
         "Lowest quality to keep",
         "From 0 to 1. Lower it to see doubtful picks, or raise it for a cleaner map.",
-        DEFAULT_QUALITY,
-        minimum=0,
-        maximum=1,
         advanced=True,
     )
-    form.number(
-        "MINIMUM_AMPLITUDE",
+    form.option(
+        DepthOptions,
+        "minimum_amplitude",
         "Weakest anomaly (E)",
         "Peaks of DD below this are ignored. If not set, it is put well above the survey's noise "
         "and clutter, and the log gives the value.",
-        None,
-        minimum=0,
         advanced=True,
     )
-    add_smoothing(form)
-
-
-def picking_options(job: Job, tensor: TensorRaster) -> dict[str, Any]:
-    return {
-        **error_options(job, tensor),
-        "least_quality": job.number("MINIMUM_QUALITY"),
-        "least_amplitude": job.optional_number("MINIMUM_AMPLITUDE"),
-        "regional": job.optional_number("REGIONAL"),
-        "smoothing": job.optional_number("SMOOTHING"),
-    }
+    add_smoothing(form, DepthOptions)
 
 
 def joined_fields(job: Job, theirs: QgsFields, ours: dict[str, type]) -> list[QgsField]:

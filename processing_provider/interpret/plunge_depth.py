@@ -10,10 +10,10 @@ import numpy as np
 from qgis.core import QgsLineSymbol, QgsVectorLayer
 
 from ...core.errors import InputError
-from ...core.interpret.plunge_depth import PlungeDepth, plunge_depths
+from ...core.interpret.plunge_depth import PlungeDepth
 from ...core.interpret.rays import AZIMUTHS, USED
 from ...core.runtime.progress import Stage
-from ...core.setting.picks import PLUNGE_FIELDS, plunge_row, review_depths
+from ...core.workflows.depths import PLUNGE_FIELDS, DepthOptions, pick_depths
 from ..algorithm import Algorithm
 from ..display.vector_styles import cased_line
 from ..files.raster_reader import Raster
@@ -24,7 +24,6 @@ from ..form import Form
 from ..job import Job
 from ..parameters import add_source, add_tensor
 from . import picking
-from .heights import add_heights, read_heights
 
 _POINT_FIELDS: dict[str, type] = {**PLUNGE_FIELDS, "moved": float, "note": str}
 _RAY_FIELDS = {"pick": int, "azimuth": float, "length": float, "used": bool, "reason": str}
@@ -55,7 +54,7 @@ class PlungeDepthAlgorithm(Algorithm):
     def define(self, form: Form) -> None:
         add_tensor(form)
         add_source(form)
-        add_heights(form)
+        picking.add_heights(form)
         form.features(
             "POINTS",
             "Measure at these points",
@@ -64,12 +63,12 @@ class PlungeDepthAlgorithm(Algorithm):
             ["point"],
             optional=True,
         )
-        form.flag(
-            "SNAP",
+        form.option(
+            DepthOptions,
+            "snap",
             "Measure from the plunge maximum uphill of each point",
             "A point beside the centre gives a wrong depth, so rays start at the maximum, and "
             "“moved” is the distance to it. Untick to cast them from the point itself.",
-            True,
             advanced=True,
         )
         picking.add_picking(form)
@@ -91,26 +90,18 @@ class PlungeDepthAlgorithm(Algorithm):
         )
 
     def execute(self, job: Job) -> None:
-        tensor = open_tensor(job)
-        raster, heights = tensor.raster, read_heights(job, tensor)
-        unit = raster.ground.unit
+        source = open_tensor(job)
+        raster, unit = source.raster, source.raster.ground.unit
         features = job.optional_features("POINTS")
         wells = [] if features is None else _read_wells(job, features, raster)
-        picks = plunge_depths(
-            picking.read_whole(tensor),
-            raster.ground,
-            source=job.choice("SOURCE"),
+        found = pick_depths(
+            picking.read_whole(job, source, ("drape", "ground")),
+            job.options(DepthOptions),
+            Stage(job.progress, 0.0, 0.9),
             points=np.array([well[:2] for well in wells]) if wells else None,
-            snap=job.flag("SNAP"),
-            progress=Stage(job.progress, 0.0, 0.9),
-            drape=heights.drape,
-            **picking.picking_options(job, tensor),
         )
-        rows: list[Row] = [
-            (point(pick.east, pick.north, unit), plunge_row(number, pick, heights))
-            for number, pick in enumerate(picks, 1)
-        ]
-        review_depths(job, [values[1] for _, values in rows])
+        picks = found.picks
+        rows: list[Row] = [(point(p.east, p.north, unit), row) for p, row in zip(picks, found.rows)]
         fields: Any = PLUNGE_FIELDS
         if features is not None:
             fields = picking.joined_fields(job, features.source.fields(), _POINT_FIELDS)

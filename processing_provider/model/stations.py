@@ -14,8 +14,8 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Bounds, Grid
 from ...core.mesh.surface import Surface
+from ...core.options import note_unused
 from ...core.runtime.machine import require_memory
-from ...core.setting.request import note_unused
 from ...core.workflows.stations import drape_at, read_points
 from ..files.crs import crs_name, metres_per_unit, same_crs, spatial_reference
 from ..files.raster_reader import Raster
@@ -141,12 +141,12 @@ def read_stations(job: Job, subject: Subject) -> Stations:
     if points is not None:
         stations = _at_points(job, points, subject)
     else:
-        note_unused(job, "there are no points", "ELEVATION_FIELD")
+        _note_unused(job, "there are no points", "ELEVATION_FIELD")
         stations = _on_grid(job, subject)
     if points is not None and job.text("ELEVATION_FIELD"):
-        note_unused(job, "the points have an elevation field", "ELEVATION")
+        _note_unused(job, "the points have an elevation field", "ELEVATION")
     elif job.given("DRAPE"):
-        note_unused(job, "there is a drape", "ELEVATION")
+        _note_unused(job, "there is a drape", "ELEVATION")
         if points is None:
             reader = partial(read_surface, job, job.raster("DRAPE"), stations.crs)
             drape = drape_at(reader, stations.east, stations.north, stations.grid)
@@ -172,7 +172,7 @@ def _at_points(job: Job, points: Features, subject: Subject) -> Stations:
             f"{subject.observed.raster.name} is a grid, and cannot be compared with points. Leave "
             f"out one of them: the tensor or {job.label('STATIONS')}."
         )
-    note_unused(job, "the stations are points", "GRID", "EXTENT", "CELL_SIZE")
+    _note_unused(job, "the stations are points", "GRID", "EXTENT", "CELL_SIZE")
     crs = subject.crs if subject.fixed else _first_projected(points.crs, subject.crs)
     if not same_crs(points.crs, crs):
         job.progress.info(f"The points and their components are given in {crs_name(crs)}.")
@@ -202,7 +202,7 @@ def _on_grid(job: Job, subject: Subject) -> Stations:
     if template is None:
         grid, crs = _new_grid(job, subject)
     else:
-        note_unused(job, f"the stations have the grid of {template.name}", "EXTENT", "CELL_SIZE")
+        _note_unused(job, f"the stations have the grid of {template.name}", "EXTENT", "CELL_SIZE")
         grid, crs = _template_grid(job, template, subject)
     require_memory(
         _BYTES_PER_STATION * grid.size,
@@ -273,3 +273,7 @@ def _count_missing(job: Job, elevation: Array) -> None:
         )
     if missing:
         job.progress.warn(f"{missing:,} stations have no elevation, and are nodata.")
+
+
+def _note_unused(job: Job, reason: str, *keys: str) -> None:
+    note_unused(job.progress, reason, **{key.lower(): key for key in keys if job.given(key)})

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import astuple, fields
 
-import numpy as np
 from qgis.core import QgsGeometry, QgsVectorLayer
 
 from ...core.arrays import Array
@@ -18,6 +17,7 @@ from ...core.interpret.linework import (
     search_distance,
 )
 from ...core.runtime.progress import Stage
+from ...core.workflows.edges import EdgeOptions, trace_edges
 from ..algorithm import Algorithm
 from ..display.palettes import DISTINCT
 from ..display.vector_styles import cased_line
@@ -28,7 +28,7 @@ from ..form import Form
 from ..interpret.picking import IN_MEMORY, draw_by_rules, joined_fields, read_whole
 from ..job import Job
 from ..parameters import add_tensor
-from .tracing import EDGE_FIELDS_TIP, add_tracing, trace, write_edges
+from .tracing import EDGE_FIELDS_TIP, add_tracing, write_edges
 
 _FIELDS: dict[str, type] = {field.name: float for field in fields(FeatureSupport)}
 _WELL, _PARTLY = 0.6, 0.3
@@ -109,15 +109,15 @@ class CompareLinework(Algorithm):
             attributes.append(feature.attributes())
         if not any(lines):
             raise InputError(f"{features.name} has no lines or polygons. Choose a layer that has.")
-        values = read_whole(tensor)
+        whole, options = read_whole(job, tensor), job.options(EdgeOptions)
         comparison = compare_linework(
             lines,
-            trace(job, tensor, values, Stage(job.progress, 0.1, 0.6)),
+            trace_edges(whole, options, Stage(job.progress, 0.1, 0.6)),
             grid,
-            np.isfinite(values[0]),
+            whole.present,
             distance=distance,
             tolerance=job.number("ANGLE"),
-            shortest=job.optional_number("MINIMUM_LENGTH"),
+            shortest=options.minimum_length,
             progress=Stage(job.progress, 0.6, 0.9),
         )
         _review(job, features, comparison, distance)

@@ -19,10 +19,11 @@ from ...core.arrays import Array
 from ...core.interpret.ticks import TICK_SIGNIFICANCE, TICKS_ACROSS, direction_ticks
 from ..algorithm import Algorithm
 from ..files.raster_reader import Window, windows
+from ..files.tensor_error import read_error
 from ..files.tensor_raster import TensorRaster, open_tensor
 from ..files.vector_writer import VectorProduct, point, write_features
 from ..form import Form
-from ..interpret.picking import add_significance, error_options
+from ..interpret.picking import add_significance
 from ..job import Job
 from ..parameters import add_source, add_tensor
 
@@ -89,7 +90,8 @@ class DirectionTicks(Algorithm):
             direction=direction,
             source=job.choice("SOURCE"),
             spacing=job.optional_number("SPACING"),
-            **error_options(job, tensor),
+            error=read_error(job, tensor, tensor.raster.ground),
+            least_significance=job.number("MINIMUM_SIGNIFICANCE"),
         )
         if not ticks.east.size:
             job.progress.warn(

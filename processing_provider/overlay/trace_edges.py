@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from ...core.runtime.progress import Stage
+from ...core.workflows.edges import EdgeOptions, trace_edges
 from ..algorithm import Algorithm
 from ..files.tensor_raster import open_tensor
 from ..form import Form
 from ..interpret.picking import IN_MEMORY, read_whole
 from ..job import Job
 from ..parameters import add_tensor
-from .tracing import EDGE_FIELDS_TIP, add_tracing, trace, write_edges
+from .tracing import EDGE_FIELDS_TIP, add_tracing, write_edges
 
 
 class TraceEdges(Algorithm):
@@ -36,5 +37,6 @@ class TraceEdges(Algorithm):
 
     def execute(self, job: Job) -> None:
         tensor = open_tensor(job)
-        edges = trace(job, tensor, read_whole(tensor), Stage(job.progress, 0.0, 0.9))
+        options, progress = job.options(EdgeOptions), Stage(job.progress, 0.0, 0.9)
+        edges = trace_edges(read_whole(job, tensor), options, progress)
         write_edges(job, "OUTPUT", edges, tensor.raster, "Edges", "#111111")

@@ -8,21 +8,14 @@ from functools import partial
 import numpy as np
 from qgis.core import QgsVectorLayer
 
-from ...core.arrays import Array
-from ...core.interpret.edges import (
-    EDGE_SIGNIFICANCE,
-    SHORTEST_CELLS,
-    Edge,
-    trace_edges,
-)
-from ...core.runtime.progress import Progress
+from ...core.interpret.edges import SHORTEST_CELLS, Edge
 from ...core.units import rounded
+from ...core.workflows.edges import EDGE_FIELDS, EdgeOptions
 from ..display.vector_styles import cased_line
 from ..files.raster_reader import Raster
-from ..files.tensor_raster import TensorRaster
 from ..files.vector_writer import VectorProduct, line, write_features
 from ..form import Form
-from ..interpret.picking import add_significance, add_smoothing, draw_by_rules, error_options
+from ..interpret.picking import add_significance, add_smoothing, draw_by_rules
 from ..job import Job
 
 EDGE_FIELDS_TIP = (
@@ -31,19 +24,12 @@ EDGE_FIELDS_TIP = (
     "pieces of one ridge share a “chain” number. "
     "“significance” is the strength in standard errors."
 )
-_FIELDS = {
-    "strength": float,
-    "strike": float,
-    "dense_side": float,
-    "length": float,
-    "chain": int,
-    "significance": float,
-}
 
 
 def add_tracing(form: Form, *, advanced: bool) -> None:
-    form.choice(
-        "ATTRIBUTE",
+    form.option(
+        EdgeOptions,
+        "attribute",
         "Follow the ridges of",
         "The horizontal gradient peaks over steep contacts. The magnitude peaks along the middle "
         "of narrow bodies such as dykes. Differential curvature peaks beside a contact, not on it.",
@@ -54,58 +40,32 @@ def add_tracing(form: Form, *, advanced: bool) -> None:
         },
         advanced=advanced,
     )
-    form.number(
-        "THRESHOLD",
+    form.option(
+        EdgeOptions,
+        "threshold",
         "Weakest edge (E)",
         "A ridge must reach this somewhere. If not set, it is put well above the survey's noise "
         "and clutter, and the log gives the value. Lower it for more edges.",
-        None,
-        minimum=0,
         advanced=advanced,
     )
-    form.number(
-        "MINIMUM_LENGTH",
+    form.option(
+        EdgeOptions,
+        "minimum_length",
         "Shortest edge (m)",
         f"Shorter ridges are left out. If not set, it is {SHORTEST_CELLS} cells.",
-        None,
-        minimum=0,
         advanced=True,
     )
-    add_significance(form, EDGE_SIGNIFICANCE, "a ridge")
-    add_smoothing(form)
-
-
-def trace(job: Job, tensor: TensorRaster, values: Array, progress: Progress) -> list[Edge]:
-    edges = trace_edges(
-        values,
-        tensor.raster.ground,
-        attribute=job.choice("ATTRIBUTE"),
-        smoothing=job.optional_number("SMOOTHING"),
-        threshold=job.optional_number("THRESHOLD"),
-        shortest=job.optional_number("MINIMUM_LENGTH"),
-        progress=progress,
-        **error_options(job, tensor),
-    )
-    if not edges:
-        job.progress.warn(
-            f"No edge was found. Lower {job.label('THRESHOLD')}, {job.label('MINIMUM_LENGTH')} or "
-            f"{job.label('MINIMUM_SIGNIFICANCE')}."
-        )
-    return edges
+    add_significance(form, EdgeOptions.minimum_significance, "a ridge")
+    add_smoothing(form, EdgeOptions)
 
 
 def write_edges(
     job: Job, key: str, edges: Sequence[Edge], raster: Raster, title: str, colour: str
 ) -> None:
-    rows = (
-        (
-            line(e.path, raster.ground.unit),
-            [e.strength, e.strike, e.dense_side, e.length, e.chain, e.significance],
-        )
-        for e in edges
-    )
+    unit = raster.ground.unit
+    rows = ((line(e.path, unit), [getattr(e, name) for name in EDGE_FIELDS]) for e in edges)
     style = partial(_style, colour, [edge.strength for edge in edges])
-    write_features(job, key, rows, raster.crs, VectorProduct(title, "line", _FIELDS, style))
+    write_features(job, key, rows, raster.crs, VectorProduct(title, "line", EDGE_FIELDS, style))
 
 
 def _style(colour: str, strengths: Sequence[float], layer: QgsVectorLayer) -> None:

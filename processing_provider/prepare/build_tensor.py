@@ -11,14 +11,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.data.tensor_grid import TensorRecord
 from ...core.errors import InputError
+from ...core.options import note_unused
 from ...core.runtime.blocks import spans, stream
 from ...core.runtime.progress import Progress, Stage
-from ...core.setting.request import declared_frame, note_unused
 from ...core.spectral.agreement import WINDOW_SIDE
-from ...core.spectral.delivery import check_amplitude, infer_measured
-from ...core.spectral.detection import resolve_frame
 from ...core.tensor.components import TENSOR, parse_components
 from ...core.tensor.frames import DELIVERED_WITH_UV, FRAMES, build_tensor, check_complete
+from ...core.workflows.building import BuildOptions, examine_delivery
 from ..algorithm import Algorithm
 from ..files.north import Turn, delivery_turn
 from ..files.raster_reader import Raster, Window, windows
@@ -106,10 +105,10 @@ class BuildTensor(Algorithm):
         check_complete(components)
         common = common_raster([component.raster for component in components.values()])
         listed = job.text("MEASURED").strip()
-        measured = parse_components(listed) if listed else ()
-        turn = job.number("X_AZIMUTH")
+        options = job.options(BuildOptions, measured=parse_components(listed) if listed else ())
+        turn = options.x_azimuth
         north = None if turn else delivery_turn(common, partial(_scaled, components))
-        frame, measured = _examine(job, components, common, measured, north)
+        frame, measured = _examine(job, components, common, options, north)
         history = f"Built from {', '.join(components)}, {FRAMES[frame].label}"
         history += f" turned by {turn:g}°" if turn else ""
         history += ", turned from true north" if north else ""
@@ -143,7 +142,7 @@ class BuildTensor(Algorithm):
 def _product(job: Job, common: Raster, measured: tuple[str, ...], history: str) -> Product:
     level, draped = job.optional_number("ELEVATION"), job.given("DRAPE")
     if draped:
-        note_unused(job, "there is a drape", "ELEVATION")
+        note_unused(job.progress, "there is a drape", elevation=level)
     record, grid = TensorRecord(measured, history, None if draped else level), common.layout
     if draped or job.given("DEM"):
         grid = common.in_metres()
@@ -160,7 +159,7 @@ def _examine(
     job: Job,
     components: dict[str, Component],
     common: Raster,
-    measured: tuple[str, ...],
+    options: BuildOptions,
     north: Turn | None,
 ) -> tuple[str, tuple[str, ...]]:
     """The frame and the measured components, judged on a bounded window."""
@@ -169,10 +168,7 @@ def _examine(
     progress = Stage(job.progress, 0.1, 0.2)
     sample = {name: _sample(component, window, progress) for name, component in components.items()}
     sample = north.apply(sample, window) if north else sample
-    grid, turn = rough_grid(common, window), job.number("X_AZIMUTH")
-    check_amplitude(sample, progress)
-    frame = resolve_frame(sample, grid, declared_frame(job), progress, x_azimuth=turn)
-    return frame, measured or infer_measured(sample, grid, frame, progress, x_azimuth=turn)
+    return examine_delivery(sample, rough_grid(common, window), options, progress)
 
 
 def _sample(component: Component, window: Window, progress: Progress) -> Array:

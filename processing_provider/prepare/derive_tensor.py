@@ -6,17 +6,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.data.record_items import SURFACE_ITEMS
-from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
-from ...core.errors import InputError
-from ...core.grid import Grid
-from ...core.runtime.progress import Progress, Stage
-from ...core.setting.ground import drape_over
-from ...core.spectral.delivery import check_amplitude
-from ...core.spectral.detection import check_signs
-from ...core.spectral.gravity_unit import WINDOW_SIDE, resolve_gravity_unit
-from ...core.spectral.potential import check_derivable, derive_field
-from ...core.spectral.sampling import window_of
-from ...core.tensor.turning import can_turn, turned
+from ...core.data.tensor_grid import TensorGrid
+from ...core.runtime.progress import Stage
+from ...core.spectral.potential import check_derivable
+from ...core.workflows.deriving import DeriveOptions, derive_tensor
 from ..algorithm import Algorithm
 from ..files.north import to_grid_north
 from ..files.raster_reader import Raster
@@ -86,61 +79,23 @@ class DeriveTensor(Algorithm):
     def execute(self, job: Job) -> None:
         components = given_components(job, _TIPS)
         check_derivable(list(components))
-        common = common_raster([component.raster for component in components.values()])
-        grid = common.in_metres()
-        measured = {name: c.scaled(c.raster.read([c.band])[0]) for name, c in components.items()}
-        measured.update(_to_grid_north(job, measured, common))
         mgal = components["gD"].scale if "gD" in components else 1.0
-        _check(measured, grid, mgal, Stage(job.progress, 0.0, 0.1))
+        options = job.options(DeriveOptions, gravity_unit=mgal)
         rasters = [component.raster for component in components.values()]
-        ground, source = (
-            common.ground,
-            next((r for r in rasters if SURFACE_ITEMS["drape"] in r.metadata), common),
-        )
-        surfaces, present = read_record(job, source, ground), np.isfinite(sum(measured.values()))
-        drape = (
-            drape_over(surfaces.drape, ground, present, job.progress) if surfaces.drape else None
-        )
-        field = derive_field(measured, ground, drape=drape, progress=Stage(job.progress, 0.1, 0.9))
-        history = f"Derived from {', '.join(measured)}{' on a drape' if surfaces.drape else ''}"
-        level = None if surfaces.drape else surfaces.elevation
-        record = TensorRecord(tuple(measured), history, level, surfaces.drape, surfaces.ground)
+        common = common_raster(rasters)
+        grid = common.ground
+        measured = {name: c.scaled(c.raster.read([c.band])[0]) for name, c in components.items()}
+        if not options.x_azimuth:
+            measured.update(_to_grid_north(measured, common))
+        source = next((r for r in rasters if SURFACE_ITEMS["drape"] in r.metadata), common)
+        given = TensorGrid(source.name, grid, measured, read_record(job, source, grid))
+        tensor = derive_tensor(given, options, Stage(job.progress, 0.0, 0.9))
         dtype = np.result_type(*(raster.dtype for raster in rasters))
-        write_tensor(
-            job,
-            "Derived tensor",
-            TensorGrid("", ground, ComponentStack(field), record),
-            common.crs,
-            dtype,
-        )
+        write_tensor(job, "Derived tensor", tensor, common.crs, dtype)
 
 
-def _to_grid_north(job: Job, measured: dict[str, Array], common: Raster) -> dict[str, Array]:
-    """NE and UV, turned as asked, or else if they follow true north. DD and gD never change."""
+def _to_grid_north(measured: dict[str, Array], common: Raster) -> dict[str, Array]:
+    """NE and UV, turned if they follow true north. DD and gD never change."""
     names = {old: new for old, new in (("NE", "XY"), ("UV", "UV")) if old in measured}
-    pair, azimuth = {new: measured[old] for old, new in names.items()}, job.number("X_AZIMUTH")
-    if azimuth and not can_turn(pair):
-        raise InputError(f"{job.label('X_AZIMUTH')} mixes NE with UV. Give both, or neither.")
-    pair = (
-        turned(pair, np.exp(1j * np.radians(azimuth))) if azimuth else to_grid_north(pair, common)
-    )
+    pair = to_grid_north({new: measured[old] for old, new in names.items()}, common)
     return {old: pair[new] for old, new in names.items()}
-
-
-def _check(measured: dict[str, Array], grid: Grid, mgal: float, progress: Progress) -> None:
-    """Warn where the grids contradict each other or their declared units."""
-    gradients = {name: values for name, values in measured.items() if name != "gD"}
-    if not gradients:
-        return
-    check_amplitude(gradients, progress)
-    check_signs(gradients, grid, progress)
-    if "gD" not in measured:
-        return
-    window = window_of(sum(measured.values()), WINDOW_SIDE)
-    part = grid.window(*window)
-    try:
-        tensor = derive_field({n: g[window] for n, g in gradients.items()}, part, progress=progress)
-    except InputError as error:
-        progress.info(f"The unit of gD could not be checked. {error}")
-        return
-    resolve_gravity_unit(measured["gD"][window] / mgal, tensor, part, mgal, progress)

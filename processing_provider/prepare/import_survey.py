@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,15 @@ import numpy as np
 from ...core import looks
 from ...core.arrays import Array
 from ...core.data.record_items import ground_cells
-from ...core.data.tensor_grid import TensorRecord
-from ...core.errors import InputError, TooLargeError
-from ...core.formats.delivered_field import field_from_delivery, is_full_tensor
-from ...core.formats.deliveries import find_product, find_surface
+from ...core.data.tensor_grid import TensorGrid
+from ...core.formats.deliveries import find_product
 from ...core.formats.folders import DEEPEST_FOLDER, MOST_UNPACKED_BYTES, Delivery
-from ...core.formats.heights import DRAPE, ELLIPSOID, GROUND, datum_of
+from ...core.formats.heights import DRAPE, GROUND
 from ...core.grid import Grid
+from ...core.mesh.surface import Surface
 from ...core.runtime.machine import describe_bytes, require_memory
 from ...core.runtime.progress import SILENT, Progress, Stage
-from ...core.setting.ground import drape_over
-from ...core.setting.request import declared_frame
-from ...core.tensor.frames import FRAMES
+from ...core.workflows.importing import ImportOptions, find_surfaces, import_survey, is_full_tensor
 from ..algorithm import Algorithm
 from ..files.crs import is_geographic, map_unit
 from ..files.grid_files import grid_variables, is_picture, open_grid
@@ -32,8 +30,7 @@ from ..files.raster_writer import Product, write_raster
 from ..files.samples import common_raster, rough_grid
 from ..files.stated_crs import settle_crs
 from ..files.tensor_record import (
-    GRAVITY,
-    tensor_product,
+    write_tensor,
 )
 from ..form import Form
 from ..job import Job
@@ -42,9 +39,7 @@ from ..parameters import GRAVITY_UNITS, add_frame, add_sensor_elevation, add_uni
 
 # The tensor, gD and a working copy, beside the grids that are read.
 _GRIDS_OF_RESULTS = 9
-# Metres by which the drape of a ground survey may lie under the DEM.
-_ROUNDING = 5.0
-_SURFACES = {"OUTPUT_DRAPE": DRAPE, "OUTPUT_DEM": GROUND}
+_OUTPUTS = {DRAPE: "OUTPUT_DRAPE", GROUND: "OUTPUT_DEM"}
 
 
 class ImportSurvey(Algorithm):
@@ -135,108 +130,65 @@ class ImportSurvey(Algorithm):
         rasters = _open(job, delivery, files)
         common = common_raster(list(rasters.values()))
         common.crs = settle_crs(job.crs("CRS"), common.crs, f"“{folder.name}”", job.progress)
-        found = {
-            key: _open_surface(job, key, delivery, next(iter(places.values())), common.crs)
-            for key in _SURFACES
-        }
+        unit = 1.0 if is_geographic(common.crs) else map_unit(common.crs, "", SILENT)
+        cells = replace(common.layout, unit=unit)
+        surfaces = _surfaces(job, delivery, next(iter(places.values())), cells, common.crs)
         layout = common.layout
         derives = not is_full_tensor(files) or (with_gravity and "gD" not in files)
         whole = slice(0, layout.rows), slice(0, layout.columns)
         grid = common.ground if derives else rough_grid(common, whole)
         dtype = np.result_type(*(raster.dtype for raster in rasters.values()))
         gradients = _read(rasters, dtype, Stage(job.progress, 0.15, 0.3), _GRIDS_OF_RESULTS)
-        level = job.optional_number("ELEVATION")
-        if level is not None and found["OUTPUT_DRAPE"]:
-            job.progress.warn(f"{job.label('ELEVATION')} is given, so the drape is not used.")
-            found["OUTPUT_DRAPE"] = None
-        present = np.isfinite(next(iter(gradients.values())))
-        cells, surfaces, drape = _placed_surfaces(job, common, found, present)
-        gravity = gradients.pop("gD", None)
+        gravity = {"gD": gradients.pop("gD")} if "gD" in gradients else {}
         for name in gradients:
             sign = -1 if name == "UV" and job.flag("REVERSE_UV") else 1
             gradients[name] *= sign * job.unit_factor(rasters[name], "E")
-        stated = gravity is not None and rasters["gD"].value_unit
+        stated = gravity and rasters["gD"].value_unit
+        mgal = job.unit_factor(rasters["gD"], "mGal") if stated else job.choice("GD_UNITS")
         gradients = to_grid_north(gradients, common)
-        field = field_from_delivery(
-            gradients,
-            gravity,
+        tensor, job.results["FRAME_USED"] = import_survey(
+            TensorGrid(folder.name, cells, {**gradients, **gravity}),
+            surfaces,
+            job.options(ImportOptions, gravity_unit=mgal, with_gravity=with_gravity),
+            Stage(job.progress, 0.3, 0.9),
             grid,
-            frame=declared_frame(job),
-            gravity_unit=job.unit_factor(rasters["gD"], "mGal")
-            if stated
-            else job.choice("GD_UNITS"),
-            with_gravity=with_gravity,
-            drape=drape,
-            progress=Stage(job.progress, 0.3, 0.9),
         )
-        source = f"{', '.join(gradients)}, {FRAMES[field.frame].label}," if gradients else "gD"
-        history = f"{'Derived' if field.derived else 'Imported'} from {source} in {folder.name}"
-        record = replace(surfaces, measured=field.measured, history=history, elevation=level)
-        product = tensor_product(job, "Tensor", record, cells, common.crs)
-        write_raster(job, "OUTPUT", field.tensor, layout, common.crs, product, dtype)
-        if field.gravity is not None:
-            write_raster(job, "OUTPUT_GRAVITY", field.gravity, layout, common.crs, GRAVITY, dtype)
-        job.results["FRAME_USED"] = field.frame
+        write_tensor(job, "Tensor", tensor, common.crs, dtype)
 
 
-def _open_surface(job: Job, key: str, delivery: Delivery, grid: str, crs: str) -> Raster | None:
-    """The drape or the ground that goes with ``grid``, copied to ``key`` if that is wanted."""
-    surface, progress = _SURFACES[key], Stage(job.progress, 0.15, 0.15)
-    try:
-        place = find_surface(delivery, surface, grid, is_picture)
-        raster = None
-        if place:
-            raster, _ = open_grid(job, delivery.fetch(place), progress, delivery.variable(place))
-    except (InputError, TooLargeError) as error:
-        if job.wants(key):
-            raise
-        job.progress.warn(f"The tensor will not remember the {surface}. {error}")
-        return None
-    if raster is None:
-        if job.wants(key):
+def _surfaces(
+    job: Job, delivery: Delivery, beside: str, cells: Grid, crs: str
+) -> dict[str, Callable[[], Surface]]:
+    """Readers of the drape and the ground. Those that are wanted as outputs are copied at once."""
+    progress, rasters = Stage(job.progress, 0.15, 0.15), {}
+    wanted = [kind for kind, key in _OUTPUTS.items() if job.wants(key)]
+    places = find_surfaces(delivery, beside, is_picture, progress, wanted)
+
+    def opened(kind: str) -> Raster:
+        if kind not in rasters:
+            path = delivery.fetch(places[kind])
+            rasters[kind], _ = open_grid(job, path, progress, delivery.variable(places[kind]))
+            rasters[kind].crs = rasters[kind].crs or crs
+            job.protect(path)
+        return rasters[kind]
+
+    def read(kind: str) -> Surface:
+        bounds = ground_cells(cells).bounds
+        return read_surface(job, opened(kind), crs, bounds, cells.unit)
+
+    for kind in wanted:
+        if kind not in places:
             job.progress.warn(
-                f"No grid in {delivery.title} is named like the {surface}, so {job.label(key)} is "
-                "not written."
+                f"No grid in {delivery.title} is named like the {kind}, so "
+                f"{job.label(_OUTPUTS[kind])} is not written."
             )
-        return None
-    job.protect(delivery.fetch(place))
-    job.progress.info(f"The {surface} is {raster.name}.")
-    if datum_of(place) == ELLIPSOID:
-        job.progress.warn(f"{raster.name} is named as a height above the ellipsoid, not sea level.")
-    raster.crs = raster.crs or crs
-    if job.wants(key):
-        (values,) = _read({key: raster}, np.dtype(raster.dtype), progress, 1).values()
-        unit = raster.unit_factor("m")
-        product = Product(f"Elevation of the {surface}", "m", looks.LEVEL)
-        write_raster(job, key, unit * values, raster.layout, raster.crs, product, raster.dtype)
-    return raster
-
-
-def _placed_surfaces(
-    job: Job, common: Raster, found: Mapping[str, Raster | None], present: Array
-) -> tuple[Grid, TensorRecord, Array]:
-    """The tensor's cells, the surfaces that lie under them, and each cell's elevation if known."""
-    unit = 1.0 if is_geographic(common.crs) else map_unit(common.crs, "", SILENT)
-    cells, surfaces, drape = replace(common.layout, unit=unit), {}, None
-    for key, raster in found.items():
-        if raster is None:
             continue
-        try:
-            surface = read_surface(job, raster, common.crs, ground_cells(cells).bounds, unit)
-            if _SURFACES[key] == DRAPE:
-                drape = drape_over(surface, cells, present, job.progress)
-            surfaces[_SURFACES[key]] = surface
-        except (InputError, TooLargeError) as error:
-            job.progress.warn(f"The tensor will not remember the {_SURFACES[key]}. {error}")
-    if drape is not None and GROUND in surfaces and present.any():
-        clearance = np.median((drape - surfaces[GROUND].extended(*cells.centres()))[present])
-        if clearance < -_ROUNDING:
-            job.progress.warn(
-                f"The drape lies about {-clearance:,.0f} m under the ground, so it is not used. It "
-                "may hold heights above the ground, or have another datum or unit."
-            )
-            return cells, TensorRecord(ground=surfaces[GROUND]), None
-    return cells, TensorRecord(drape=surfaces.get(DRAPE), ground=surfaces.get(GROUND)), drape
+        raster = opened(kind)
+        (values,) = _read({kind: raster}, np.dtype(raster.dtype), progress, 1).values()
+        product = Product(f"Elevation of the {kind}", "m", looks.LEVEL)
+        values = raster.unit_factor("m") * values
+        write_raster(job, _OUTPUTS[kind], values, raster.layout, raster.crs, product, raster.dtype)
+    return {kind: partial(read, kind) for kind in places}
 
 
 def _open(job: Job, delivery: Delivery, files: Mapping[str, str]) -> dict[str, Raster]:

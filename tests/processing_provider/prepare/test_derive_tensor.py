@@ -41,7 +41,7 @@ def test_a_wrong_uv_sign_and_gravity_unit_are_warned_of(run, tmp_path):
     run("derivetensor", **given, GRAVITY_UNITS=1, OUTPUT="t.tif")
     assert "UV has the opposite sign" in run.warnings
     run("derivetensor", **given, REVERSE_UV=True, OUTPUT="t.tif")
-    assert run.warnings.startswith("gD appears to be in µm/s²")
+    assert run.log.warnings[-1].startswith("gD appears to be in µm/s²")
 
 
 def test_half_a_pair_or_nothing_is_refused(run, tmp_path):

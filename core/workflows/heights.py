@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.tensor_grid import TensorGrid
 from ..errors import InputError
-from ..grid import Grid, probes
-from ..mesh.surface import Surface
-from .request import Request
+from ..grid import probes
+from ..mesh.surface import Surface, overlaps
+from ..naming import option
+from ..runtime.progress import Progress
 
 
 @dataclass(frozen=True)
-class Heights:
+class SensorHeights:
     """Where the sensor and the ground are, as far as that is known."""
 
     drape: Surface | None
@@ -36,42 +38,35 @@ class Heights:
         return sensor, sensor - float(self.ground.extended(*place)[0])
 
 
-def settle_heights(
-    request: Request,
-    name: str,
-    grid: Grid,
-    drape: Surface | None,
-    level: float | None,
-    ground: Surface | None,
-) -> Heights:
-    """Of the tensor ``name``, which lies on the ``drape`` or else at the elevation ``level``."""
-    height = request.number("HEIGHT")
-    places = probes(grid)
-    for key, surface in (("DRAPE", drape), ("DEM", ground)):
-        if surface is not None and np.isnan(surface.at(*places)).all():
+def sensor_heights(tensor: TensorGrid, height: float, progress: Progress) -> SensorHeights:
+    """``height`` is the sensor's above the ground, and serves unless both elevations are known."""
+    drape, level, ground = tensor.record.drape, tensor.record.elevation, tensor.record.ground
+    places = probes(tensor.grid)
+    for name, surface in (("drape", drape), ("dem", ground)):
+        if surface is not None and not overlaps(surface, tensor.grid):
             raise InputError(
-                f"{request.label(key)} has no elevation over {name}. Check the CRS of "
-                "both, and use one that covers the survey."
+                f"{option(name)} has no elevation over {tensor.name}. Check the CRS of both, and "
+                "use one that covers the survey."
             )
     if ground is None:
-        return Heights(drape, level, None, height)
+        return SensorHeights(drape, level, None, height)
     if drape is None and level is None:
-        say = request.progress.info if height else request.progress.warn
+        say = progress.info if height else progress.warn
         say(
             f"The sensor is taken to follow the ground {height:g} m above it. Give "
-            f"{request.label('DRAPE')} for its real elevation, or set {request.label('HEIGHT')}."
+            f"{option('drape')} for its real elevation, or set {option('height')}."
         )
-        return Heights(Surface(ground.values + height, ground.grid), None, ground, height)
+        return SensorHeights(Surface(ground.values + height, ground.grid), None, ground, height)
     sensor = level if drape is None else drape.extended(*places)
     usual = float(np.median(sensor - ground.extended(*places)))
     if usual < -1:
         raise InputError(
             f"The sensor is mostly below the ground, by about {-usual:,.0f} m. Give "
-            f"{request.label('DRAPE')} as its elevation in metres, on the DEM's datum, and not as "
+            f"{option('drape')} as its elevation in metres, on the DEM's datum, and not as "
             "its height above the ground."
         )
-    request.progress.info(
+    progress.info(
         f"Depths count from the ground, which is usually {usual:,.0f} m below the sensor."
-        + (f" {request.label('HEIGHT')} is not used." if height else "")
+        + (f" {option('height')} is not used." if height else "")
     )
-    return Heights(drape, level, ground, height)
+    return SensorHeights(drape, level, ground, height)
