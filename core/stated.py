@@ -24,7 +24,7 @@ from .units import KILOGRAMS, parse_unit, unit_name
 #: What netCDF leaves in cells that were never written. Its fill for floats is a dummy anyway.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1}
 # GMT fills the gap with a placeholder.
-_NO_UNIT = re.compile(r"(?i)[-?]|n/?a|none|un(known|defined|specified)|[xyz]|user_._unit")
+_NO_UNIT = re.compile(r"(?i)[-?*]|n/?a|none|\*?un(known|defined|specified)|[xyz]|user_._unit")
 _KINDS = {"E": "gradients", "mGal": "gravity", "m": "length", KILOGRAMS: "density", "kg": "mass"}
 #: The options with which a user chooses the unit of gradients and of gravity.
 UNIT_OPTIONS = {"E": "unit", "mGal": "gravity_unit"}
@@ -44,6 +44,10 @@ class Stated:
     positive: str = ""
     #: What to add to negative integers that stand for unsigned ones.
     wrap: int = 0
+
+    def __post_init__(self) -> None:
+        unit = self.unit.strip()
+        object.__setattr__(self, "unit", "" if _NO_UNIT.fullmatch(unit) else unit)
 
     @classmethod
     def of(cls, values: Any, subject: str) -> Stated:
@@ -99,9 +103,8 @@ class Stated:
             # Half a step keeps the limits themselves, however unpacking has rounded them.
             low, high = low - 0.5, high + 0.5
         low, high = sorted(end * old_scale + old_offset for end in (low, high))
-        unit = str(attrs.get("units") or attrs.get("unit") or attrs.get("Units") or "").strip()
         return cls(
-            "" if _NO_UNIT.fullmatch(unit) else unit,
+            str(attrs.get("units") or attrs.get("unit") or attrs.get("Units") or ""),
             tuple(fill for fill in fills if not math.isnan(fill)),
             (low, high),
             scale or 1.0,

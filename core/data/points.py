@@ -15,7 +15,7 @@ class PointColumns:
 
     east: Array
     north: Array
-    #: The geometry's own Z, as stored.
+    #: The geometry's own Z: as stored, unless its CRS states another unit or direction.
     z: Array
     #: Numbers, or for labels a code for each distinct one.
     values: dict[str, Array]

@@ -5,26 +5,20 @@ What is stated is obeyed or refused, and whatever else is left out is warned of.
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
 from ..arrays import Array
-from ..formats.channels import guess_gravity
+from ..formats.column_units import our_unit, unit_in_name
 from ..formats.dummies import without_dummies
-from ..formats.heights import sensor_elevations, surface_of
-from ..formats.names import component_of
 from ..formats.stated_crs import StatedCrs
 from ..formats.zero_fill import fill_step
 from ..runtime.progress import Progress
 from ..stated import Stated, as_numbers
-from ..units import FOOT, KILOGRAMS, metres_in, unit_name
+from ..units import FOOT, unit_name
 
 # A typical shore is lower than this, in metres; the edge of a clipped DEM seldom is.
 _HIGHEST_SHORE = 50.0
-_UNIT_IN_A_NAME = re.compile(
-    r"(?i)(?:[(\[]([^()\[\]]+)[)\]]|[\W_]((?:us_?)?f(?:ee)?t(?:_?us)?|km))$"
-)
 
 
 def read_values(
@@ -66,24 +60,16 @@ def read_column(
 
     With no ``unit``, the column's ``name`` tells what it holds, if it can.
     """
-    unit, stated = unit or _unit_for(name), stated or column_stated(values, name)
+    unit, stated = unit or our_unit(name), stated or column_stated(values, name)
     return read_values(values, f"“{name}”", progress, unit, stated, unbounded=unbounded).astype(
         float
     )
 
 
 def column_stated(values: Any, name: str) -> Stated:
-    """A column's name may state a length's unit too, as ``Altitude_ft`` and ``Z (km)`` do."""
+    """What its attributes state, and failing them the unit in its name, as in ``Altitude_ft``."""
     stated = Stated.of(values, f"“{name}”")
-    named = _UNIT_IN_A_NAME.search(name.strip())
-    if (
-        named
-        and not stated.unit
-        and metres_in(named[1] or named[2])
-        and _unit_for(name) in ("", "m")
-    ):
-        return replace(stated, unit=named[1] or named[2])
-    return stated
+    return stated if stated.unit else replace(stated, unit=unit_in_name(name))
 
 
 def as_heights(stated: Stated, crs: StatedCrs | None, subject: str, progress: Progress) -> Stated:
@@ -118,13 +104,3 @@ def has_zero_fill(readings: Array, subject: str, progress: Progress) -> bool:
             "with no nodata value leaves. They are read as nodata."
         )
     return bool(step)
-
-
-def _unit_for(name: str) -> str:
-    if guess_gravity([name]):
-        return "mGal"
-    if component_of(name):
-        return "E"
-    if name.lower() == "density":
-        return KILOGRAMS
-    return "m" if surface_of(name) or sensor_elevations([name])[0] else ""

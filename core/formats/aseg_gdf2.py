@@ -59,6 +59,7 @@ def read_gdf2(definitions: TextFile, data: TextFile, progress: Progress) -> Tabl
         crs=from_proj_record("\n".join(notes), data.name)
         or from_proj_record("\n".join(definitions.head), definitions.name),
         systems=_systems([fields[i] for i in kept]),
+        units={field.name: field.unit for field in fields},
         remarks="\n".join([*definitions.head, *notes[:_MOST_REMARKS]]),
     )
 

@@ -78,6 +78,9 @@ def read_delimited(file: TextFile, notation: str, progress: Progress) -> Table:
     table.starts_with_xy = table.kind == "Geosoft XYZ" or not any(names)
     above = range(max(0, first - _HEADER_LINES), first)
     table.remarks = "\n".join(file.head[index] for index in above if index != header)
+    if header is not None and header + 1 < first:
+        cells = split_line(file.head[header + 1].lstrip("/#"), start.separator)
+        table.units = dict(zip(table.names, cells)) if len(cells) >= len(names) else {}
     return table
 
 

@@ -40,8 +40,13 @@ class ErMapperHeader:
         self._text = _CONTROL_POINTS.sub("", start.decode("utf-8", "replace").replace("\r", "\n"))
         self._name = name
 
-    def setting(self, key: str) -> str:
-        found = re.search(rf'(?im)^[ \t]*{key}[ \t]*=[ \t]*"?([^"\r\n]*)', self._text)
+    def setting(self, key: str, *, of_band: bool = False) -> str:
+        """The map and the first band may each have ``Units``."""
+        bands = r"(?is)BandId\s+Begin.*?BandId\s+End"
+        text = (
+            "".join(re.findall(bands, self._text)[:1]) if of_band else re.sub(bands, "", self._text)
+        )
+        found = re.search(rf'(?im)^[ \t]*{key}[ \t]*=[ \t]*"?([^"\r\n]*)', text)
         return found[1].strip().replace("\0", "")[:200] if found else ""
 
     @property
@@ -171,4 +176,10 @@ def read_er_mapper(path: Path, progress: Progress = SILENT) -> StoredGrid:
     grid = header.layout()
     header.warn_of_rotation(progress)
     values = header.values(path, grid)
-    return StoredGrid("ER Mapper", values, grid, header.crs or from_sidecars(path))
+    return StoredGrid(
+        "ER Mapper",
+        values,
+        grid,
+        header.crs or from_sidecars(path),
+        header.setting("Units", of_band=True),
+    )

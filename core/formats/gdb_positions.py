@@ -39,6 +39,14 @@ def stated_systems(
     return systems
 
 
+def stated_units(database: GdbFile) -> dict[str, str]:
+    first = database.first_channel_handle
+    return {
+        c.name: _settings(database, f"__{first + c.slot}").get("UNITS", "")
+        for c in database.channels
+    }
+
+
 def _crs(database: GdbFile, projection: Symbol, channel: Symbol) -> StatedCrs | None:
     """The projection's object has its name; the channel's settings spell it out as GXF does."""
     content = database.read_object(projection)

@@ -18,6 +18,7 @@ _FORMAT = re.compile(
     r"\s*(\d{0,9})\s*([AIFEDGLX])(\d{0,5})(?:\.(\d{0,2})\d*)?\s*(?:[:,]|$)", re.IGNORECASE
 )
 _NULL = re.compile(r"NULL\s*[=:]\s*([^,:\s]+)", re.IGNORECASE)
+_UNIT = re.compile(r"\bUNITS?\s*[=:]\s*([^,:]{1,60})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Field:
     #: How many of the last digits are decimals, in a number that is written with no point.
     decimals: int = 0
     crs: StatedCrs | None = None
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ def _read_field(file: TextFile, line: int, text: str, *, first: bool) -> list[Fi
     decimals = int(form[4] or 0) if letter in "FEDG" else 0
     crs = _stated_crs(rest, file.name)
     field = Field(name.strip(), width, letter in "AL", null[1] if null else "", decimals, crs)
+    field = replace(field, unit="".join(_UNIT.findall(rest)[:1]).strip())
     if count == 1:
         return [field]
     return [replace(field, name=f"{field.name}_{i}") for i in range(1, count + 1)]

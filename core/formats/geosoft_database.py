@@ -22,7 +22,7 @@ from ..runtime.machine import require_memory
 from ..runtime.progress import Progress
 from .channels import line_fields
 from .gdb_file import DUMMIES, MAGIC, Blob, GdbFile, Symbol, text_of
-from .gdb_positions import marked_position, stated_systems
+from .gdb_positions import marked_position, stated_systems, stated_units
 from .names import component_of
 from .rows import check_width
 from .table import LINE, LINE_TYPE, LINE_TYPES, Table, line_numbers, unique_names
@@ -91,6 +91,7 @@ def read_database(path: Path, progress: Progress) -> Table:
             unique_names(names),
             [column for channel in channels for column in arrays[channel.slot]],
             systems=stated_systems(database, places),
+            units=stated_units(database),
             marked_xy=marked_position(database, places),
         )
     _add_lines(table, lines)

@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress
-from ..units import metres_in
+from ..units import metres_in, parse_unit
 from .cells import to_number, to_numbers
 from .stated_crs import StatedCrs, from_sidecars, positive, proj_string
 from .stored_grid import Nodes, StoredGrid, truncated
@@ -117,7 +117,7 @@ def read_gxf(path: Path, progress: Progress = SILENT) -> StoredGrid:
     crs = _standard_crs(header, file.name) or _usgs_crs(header, file.name) or from_sidecars(path)
     if unit := _length_unit(header):
         crs = replace(crs or StatedCrs(file.name), unit=unit) if crs or unit != 1 else None
-    return StoredGrid("GXF", *nodes.arrange(values), crs)
+    return StoredGrid("GXF", *nodes.arrange(values), crs, " ".join(header.words("TRANSFORM")[2:]))
 
 
 def gdal_misreads(path: Path) -> bool:
@@ -125,7 +125,8 @@ def gdal_misreads(path: Path) -> bool:
     header = _GxfHeader(TextFile(path))
     scale = header.number("TRANSFORM", 1.0), header.number("TRANSFORM", 0.0, position=1)
     plain = scale == (1, 0) and header.number("SENSE", 1) == 1 and _length_unit(header) in (0, 1)
-    return not plain or bool(header.number("ROTATION", 0.0))
+    converted = parse_unit(" ".join(header.words("TRANSFORM")[2:]))[1] not in (0, 1)
+    return not plain or converted or bool(header.number("ROTATION", 0.0))
 
 
 def _length_unit(header: _GxfHeader) -> float:

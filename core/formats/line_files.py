@@ -12,8 +12,10 @@ from ..errors import InputError
 from ..naming import option, tool
 from ..options import check_choice, note_unused
 from ..runtime.progress import SILENT, Progress
+from ..units import metres_in
 from .aseg_gdf2 import read_gdf2
 from .cells import COMMA_GROUPED, POINT_GROUPED
+from .column_units import unit_in_name, warn_of_units
 from .coordinates import Pair, choose_pair
 from .crs_words import about_column, systems_described, systems_in
 from .delimited import read_delimited
@@ -89,6 +91,11 @@ def read_line_data(
         )
     position = choose_pair(table, x_field, y_field, progress, degrees=degrees)
     table.crs = table.systems.get((position.x, position.y)) or _crs(table, position, path, progress)
+    east = table.names[position.x]
+    metres = metres_in(table.units.get(east) or unit_in_name(east))
+    if table.crs is None and metres not in (0, 1):
+        table.crs = StatedCrs(name, unit=metres)
+    warn_of_units(table.units, name, progress)
     _report_spoilt_columns(table, position, name, progress)
     _drop_unplaced_rows(table, position, name, progress)
     progress.info(

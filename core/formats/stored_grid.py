@@ -36,6 +36,8 @@ class StoredGrid:
     values: Array
     grid: Grid
     crs: StatedCrs | None
+    #: Of the values, if the header gives it.
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class Table:
     crs: StatedCrs | None = None
     #: The pairs of columns, x then y, that state a CRS of their own.
     systems: dict[tuple[int, int], StatedCrs] = field(default_factory=dict)
+    #: The units that the header gives, by the columns' names.
+    units: dict[str, str] = field(default_factory=dict)
     #: Comments and descriptions, which may give the CRS in words.
     remarks: str = ""
     #: The pair that the file itself marks as its position.

@@ -33,8 +33,13 @@ def crs_of(array: Any) -> StatedCrs | None:
     holders = [array[mapping].attrs] if mapping else []
     for attrs in (*holders, getattr(array, "attrs", {})):
         if stated := crs_in({key: _text(value) for key, value in attrs.items()}, ""):
-            return replace(stated, wkt=stated.wkt or _wkt(stated.text))
+            return looked_up(stated)
     return None
+
+
+def looked_up(crs: StatedCrs) -> StatedCrs:
+    """With the WKT that its code or its PROJ string stands for, if pyproj is there to tell."""
+    return replace(crs, wkt=_wkt(crs.text)) if (crs.epsg or crs.proj) and not crs.wkt else crs
 
 
 def map_unit(crs: StatedCrs | None, subject: str) -> float:
@@ -95,7 +100,6 @@ def _text(value: Any) -> str:
 
 @lru_cache
 def _wkt(text: str) -> str:
-    """What a code or a PROJ string stands for, if pyproj is there to tell."""
     with suppress(ImportError, RuntimeError):
         return importlib.import_module("pyproj").CRS(text).to_wkt()
     return ""

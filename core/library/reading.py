@@ -15,9 +15,10 @@ import numpy as np
 from ..arrays import Array
 from ..data.record_items import as_attrs
 from ..data.tensor_grid import TensorGrid
+from ..data.values import read_values
 from ..errors import InputError
+from ..formats.column_units import our_unit
 from ..formats.deliveries import find_product
-from ..formats.dummies import blank_dummies
 from ..formats.folders import Delivery
 from ..formats.geosoft_grid import is_colour_grid
 from ..formats.grid_files import read_stored_grid
@@ -26,11 +27,14 @@ from ..formats.stored_grid import file_start
 from ..formats.zero_fill import warn_of_fill
 from ..mesh.surface import Surface
 from ..runtime.progress import Progress, Stage
+from ..stated import Stated
+from ..units import parse_unit
 from ..workflows.importing import ImportOptions, find_surfaces, import_survey
 from .coordinates import check_projected
+from .crs import looked_up
 from .gridded import Gridded
 from .messages import reporting
-from .quantities import scale_to_ours
+from .quantities import scale_to_ours, unit_of
 from .records import check_north, elevations_of
 from .tables import POSITION
 
@@ -91,7 +95,7 @@ def read_lines(
         if table.crs and table.crs.text:
             messages.info(f"X and Y are in {table.crs.text}.")
         if not position.degrees:
-            metres = table.crs.metres if table.crs else 1.0
+            metres = looked_up(table.crs).metres if table.crs else 1.0
             places = [metres * table.columns[index] for index in (position.x, position.y)]
             for name, values in zip(POSITION, places):
                 table.add(name, values)
@@ -116,7 +120,8 @@ def read_grid(
     Returns
     -------
     Gridded
-        One array in the file's own unit, with NaN for dummies, on a grid in metres.
+        One array with NaN for dummies, on a grid in metres. Gradients, gravity and elevations are
+        converted from any unit that the file states.
 
     Examples
     --------
@@ -142,8 +147,8 @@ def read_survey(
 ) -> Gridded:
     """Read a contractor's folder of grids as a north-east-down tensor with gD.
 
-    The components are recognised by name, and must be in Eötvös. Whatever was not delivered is
-    derived.
+    The components are recognised by name, and must be in Eötvös or state their unit. Whatever was
+    not delivered is derived.
 
     Parameters
     ----------
@@ -179,7 +184,9 @@ def read_survey(
         delivery = Delivery(path, scratch, messages)
         places = find_product(delivery, containing, _is_picture, messages)
         stage = Stage(messages, 0.0, 0.1)
-        files = {name: _read_grid(delivery.fetch(at), name, stage) for name, at in places.items()}
+        files = {
+            name: _read_grid(delivery.fetch(at), name, stage, unit) for name, at in places.items()
+        }
         first = next(iter(files.values()))
         grid = first.grid
         check_projected(grid.bounds[::2], grid.bounds[1::2], delivery.title)
@@ -211,17 +218,19 @@ def _files(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Callable[[str],
             raise InputError(f"“{path}” cannot be read: {error}. Check the path.") from error
 
 
-def _read_grid(path: Path, name: str, progress: Progress) -> Gridded:
-    stored = read_stored_grid(path, progress)
-    if blank_dummies(stored.values):
-        progress.warn(
-            f"“{path.name}” holds undeclared dummies such as −99999 or −1e32. They are read as "
-            "nodata."
-        )
+def _read_grid(path: Path, name: str, progress: Progress, chosen: float | None = None) -> Gridded:
+    """In our units, if the file states its own; but gD is left in a unit that was ``chosen``."""
+    stored, subject = read_stored_grid(path, progress), f"“{path.name}”"
+    stated = Stated(stored.unit)
+    unit = unit_of(name) or our_unit(name) or parse_unit(stated.unit)[0] or None
+    if name == "gD" and chosen is not None:
+        stated.factor("mGal", subject, progress, chosen)
+        unit = None
+    stored = replace(stored, values=read_values(stored.values, subject, progress, unit, stated))
     if np.isnan(stored.values).all():
-        raise InputError(f"“{path.name}” has only dummies. Export it again.")
+        raise InputError(f"{subject} has only dummies. Export it again.")
     warn_of_fill(stored.values[None], f"“{path.name}”", progress)
-    grid = replace(stored.grid, unit=stored.crs.metres if stored.crs else 1.0)
+    grid = replace(stored.grid, unit=looked_up(stored.crs).metres if stored.crs else 1.0)
     crs = stored.crs.text if stored.crs else ""
     return Gridded({name: stored.values}, grid, attrs={"crs": crs} if crs else {})
 

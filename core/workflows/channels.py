@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from ..arrays import Array
 from ..errors import InputError
 from ..formats import channels
+from ..formats.column_units import unit_in_name
 from ..gridding.examination import in_north_east_down
 from ..naming import option
 from ..runtime.progress import Progress, Stage
+from ..stated import Stated
 from ..survey.survey import Survey
 from ..tensor.components import OBSERVABLE
 from .inputs import ChannelOptions
@@ -81,11 +83,22 @@ def check_roles(roles: Mapping[str, str], progress: Progress) -> None:
 
 
 def scaled_readings(
-    fields: Mapping[str, str], columns: Mapping[str, Array], options: ChannelOptions
+    fields: Mapping[str, str],
+    columns: Mapping[str, Array],
+    options: ChannelOptions,
+    progress: Progress,
 ) -> dict[str, Array]:
     """Each component in Eötvös, and gD in mGal, with UV as (XX − YY)/2."""
-    scales = {"gD": options.gravity_unit, "UV": (-1 if options.reverse_uv else 1) * options.unit}
-    return {name: columns[field] * scales.get(name, options.unit) for name, field in fields.items()}
+    readings = {}
+    for name, field in fields.items():
+        unit, chosen = ("mGal", options.gravity_unit) if name == "gD" else ("E", options.unit)
+        scale = -1.0 if name == "UV" and options.reverse_uv else 1.0
+        if chosen != 1:
+            # The column was converted from the unit in its name, which the choice replaces.
+            stated, subject = Stated(unit_in_name(field)), f"“{field}”"
+            scale *= stated.factor(unit, subject, progress, chosen) / stated.factor("", subject)
+        readings[name] = columns[field] * scale
+    return readings
 
 
 def as_north_east_down(

@@ -63,7 +63,7 @@ def grid_survey(
         stations.east,
         stations.north,
         elevation,
-        scaled_readings(chosen, columns, options),
+        scaled_readings(chosen, columns, options, progress),
         lines=stations.line,
         frame=options.frame,
         x_azimuth=options.x_azimuth,

@@ -52,7 +52,7 @@ def observe_points(
         drape=drape,
     )
     if values:
-        readings = scaled_readings(chosen.fields, columns, options)
+        readings = scaled_readings(chosen.fields, columns, options, progress)
         readings.update(_unlisted_gravity(points, readings, options, progress))
         survey = survey.with_readings(list(readings), list(readings.values()))
     usable, under = placed(points.name, survey, progress), None
@@ -87,7 +87,7 @@ def _unlisted_gravity(
     if not field:
         return {}
     columns = points.read(Stage(progress, 0.04, 0.04), [field], []).values
-    gravity = scaled_readings({"gD": field}, columns, options)
+    gravity = scaled_readings({"gD": field}, columns, options, progress)
     return gravity if _stands_apart(np.isfinite(gravity["gD"]), graded) else {}
 
 

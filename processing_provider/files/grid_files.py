@@ -190,7 +190,7 @@ def _from_nodes(job: Job, path: Path, progress: Progress) -> tuple[Raster, str]:
     stored = read_stored_grid(path, Stage(progress, 0.0, 0.6))
     crs = resolve(stored.crs, progress)
     blocks = stored.values.dtype, lambda window: stored.values[window][None]
-    product = Product("", "", looks.LEVEL)
+    product = Product("", stored.unit, looks.LEVEL)
     raster = _as_raster(job, path.name, stored.grid, product, *blocks, Stage(progress, 0.6, 1.0))
     raster.crs = crs
     return raster, stored.kind

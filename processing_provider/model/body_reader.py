@@ -9,6 +9,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core.arrays import Array
+from ...core.data.values import read_column
 from ...core.errors import InputError
 from ...core.forward.bodies import PolygonalBody
 from ...core.grid import Bounds
@@ -51,7 +52,8 @@ def read_bodies(job: Job, layer: Features, crs: str) -> list[PolygonalBody]:
             geometry, invalid = repaired(geometry), invalid + 1
         parts = vertex_paths(geometry, unit)
         empty += not parts
-        values = {word: as_number(feature.attribute(index)) for word, index in indices.items()}
+        cells = {word: as_number(feature.attribute(index)) for word, index in indices.items()}
+        values = {w: float(read_column(cell, names[w], job.progress)) for w, cell in cells.items()}
         try:
             bodies += [PolygonalBody(rings, **_checked(values, names)) for rings in parts]
         except InputError as error:

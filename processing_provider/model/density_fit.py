@@ -105,7 +105,7 @@ def _at_points(
     quiet, names = Stage(job.progress, 0, 0), list(chosen.fields.values())
     line = options.line_field if job.offers("LINE_FIELD") else None
     survey, columns = read_points(data, quiet, names, line_field=line, guess=False)
-    readings = channels.scaled_readings(chosen.fields, columns, options)
+    readings = channels.scaled_readings(chosen.fields, columns, options, job.progress)
     survey = replace(survey, elevation=stations.elevation, cells=np.arange(survey.size))
     survey = survey.with_readings(list(readings), list(readings.values()))
     survey = survey.take(np.isfinite(survey.elevation) & survey.counts.any(axis=0))

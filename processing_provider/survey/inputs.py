@@ -133,6 +133,6 @@ def _read_cells(job: Job, raster: Raster, options: MeshOptions, values: bool) ->
         raise raster.no_data_error()
     if gravity := job.optional_raster("GRAVITY"):
         gravity.check_aligned(raster)
-        bands.append(gravity.read(window=window)[0] * job.choice("GRAVITY_UNITS"))
+        bands.append(gravity.read(window=window)[0] * job.unit_factor(gravity, "mGal"))
     record = remembered(job, raster, grid) if tensor else TensorRecord()
     return TensorGrid(raster.name, grid, dict(zip(FIELD, bands if values else bands[:1])), record)
