@@ -26,6 +26,7 @@ from .grid import Grid
 from .kriging.covariance.model import Covariance
 from .library.attributes import curvatures, invariants, tidal_plunge
 from .library.depths import pick_depths
+from .library.edges import trace_edges
 from .library.forward import (
     layered_field,
     point_field,
@@ -38,6 +39,7 @@ from .library.gridding import grid_lines
 from .library.level_cokriging import cokriging_density, cokriging_variance
 from .library.models import cokrige, invert_density
 from .library.reading import read_grid, read_lines, read_survey
+from .library.terrain import correct_terrain
 from .library.transforms import build_tensor, derive_field, filter_tensor
 from .mesh.mesh import Mesh
 from .mesh.surface import Surface
@@ -60,6 +62,7 @@ __all__ = [
     "cokrige",
     "cokriging_density",
     "cokriging_variance",
+    "correct_terrain",
     "curvatures",
     "derive_field",
     "filter_tensor",
@@ -76,4 +79,5 @@ __all__ = [
     "simulate_density",
     "terrain_field",
     "tidal_plunge",
+    "trace_edges",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..runtime.progress import Progress
 from ..stated import as_stated
 from ..survey.trend import TRENDS
 from ..tensor.attributes import TIDAL
+from ..tensor.components import parse_components
 from ..tensor.frames import FRAMES
 
 _ANY, _NOT_NEGATIVE = (-math.inf, math.inf), (0.0, math.inf)
@@ -113,3 +114,8 @@ def as_bounds(extent: Any) -> Bounds | None:
             f"`extent` is {shown(extent)}. Give west, south, east and north, in that order."
         )
     return tuple(sides.tolist())
+
+
+def as_components(components: str | Sequence[str] | None) -> tuple[str, ...]:
+    listed = components if isinstance(components, str) else ",".join(map(str, components or ()))
+    return parse_components(listed) if listed.strip() else ()

@@ -25,6 +25,10 @@ _QUANTITIES = {
     "correction": ("Correction for neighbours and width", "m"),
     "plunge": ("Plunge", "°"),
     "strike": ("Strike", "°"),
+    "strength": ("Strength", "E"),
+    "dense_side": ("Azimuth of the denser side", "°"),
+    "length": ("Length", "m"),
+    "density_error": ("Standard error of the density", "kg/m³"),
 }
 
 

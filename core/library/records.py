@@ -108,8 +108,10 @@ def table_like(
         table[name] = np.array(
             [row[index] or "" if kind is str else row[index] for row in rows], kind
         )
-    if data.template is None:
-        return table
+    return table if data.template is None else labelled_table(table, dimension)
+
+
+def labelled_table(table: Mapping[str, Any], dimension: str) -> Any:
     variables = {name: (dimension, column, described(name)) for name, column in table.items()}
     return require("xarray").Dataset(variables).set_coords(["easting", "northing"])
 

@@ -14,9 +14,9 @@ from ..mesh.mesh import Mesh
 from ..mesh.surface import Surface
 from ..options import check_number
 from ..runtime.progress import Progress
-from ..tensor.components import parse_components
 from ..workflows.inputs import MeshOptions, Site, SurfaceReader, SurveyInput, SurveyOptions
 from ..workflows.layout import SurveyLayout
+from .arguments import as_components
 from .coordinates import is_xarray, same_cells
 from .forward import check_mesh
 from .gridded import Gridded
@@ -106,8 +106,7 @@ def _item(name: str, value: Any, index: int, count: int) -> Any:
 
 
 def _options(components: str | Sequence[str] | None, noise: Any, **others: Any) -> SurveyOptions:
-    listed = components if isinstance(components, str) else ",".join(map(str, components or ()))
-    names = parse_components(listed) if listed.strip() else ()
+    names = as_components(components)
     if not isinstance(noise, Mapping):
         return SurveyOptions(components=names, noise=noise, **others)
     for name, size in noise.items():

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from qgis.core import (
     QgsField,
     QgsGeometry,
@@ -20,13 +19,15 @@ from ...core.data.tensor_grid import ComponentStack, TensorGrid, TensorRecord
 from ...core.errors import InputError
 from ...core.runtime.progress import Stage
 from ...core.tensor.components import FIELD, TENSOR
+from ...core.workflows.modelled import check_singular, subtracted
 from ..compat import make_field
 from ..display.vector_styles import signed_points
 from ..files.raster_writer import write_raster
 from ..files.tensor_raster import TensorRaster, open_tensor
 from ..files.tensor_record import (
     GRAVITY,
-    read_record,
+    read_tensor,
+    surface_of,
     write_tensor,
 )
 from ..files.vector_reader import Features
@@ -96,7 +97,9 @@ def write_modelled(
 ) -> None:
     write_results(job, MODELLED, stations, field, f"Forward model of {source}")
     if survey is not None:
-        write_difference(job, MODELLED, stations, survey, field, f"field of {source} subtracted")
+        observed, step = read_observed(job, stations, survey), f"field of {source} subtracted"
+        residual = subtracted(observed, field, step, job.progress)
+        write_difference(job, MODELLED, stations, survey, residual)
 
 
 def check_outputs(job: Job, naming: Naming, surveyed: bool, *others: str) -> None:
@@ -128,12 +131,7 @@ def pass_over(job: Job, key: str, needed: str) -> None:
 
 def write_results(job: Job, naming: Naming, stations: Stations, field: Array, history: str) -> None:
     """Write a field ``(7, ...)``, and count the stations at which it has no value."""
-    singular = np.count_nonzero(np.isnan(field[0]) & np.isfinite(field[6]))
-    if singular:
-        job.progress.warn(
-            f"{singular:,} stations lie on an edge or a corner, where the tensor has no value. "
-            "They are nodata; gD is kept. Raise the stations a little to avoid this."
-        )
+    check_singular(field, job.progress)
     if stations.points is not None:
         _write_points(job, naming, stations, stations.points, field)
     elif stations.grid is not None:
@@ -146,28 +144,22 @@ def write_results(job: Job, naming: Naming, stations: Stations, field: Array, hi
         )
 
 
+def read_observed(job: Job, stations: Stations, survey: TensorRaster) -> TensorGrid:
+    return read_tensor(job, survey, stations.grid or survey.raster.grid, surfaces=())
+
+
 def write_difference(
-    job: Job, naming: Naming, stations: Stations, survey: TensorRaster, field: Array, step: str
+    job: Job, naming: Naming, stations: Stations, survey: TensorRaster, residual: TensorGrid
 ) -> None:
-    """Write the survey minus the field, and log how much of the survey the field explains."""
-    observed = survey.read()
-    difference = observed - field[:6]
-    both = np.isfinite(difference[0])
-    if not both.any():
-        raise InputError(
-            f"{survey.raster.name} has no data at any station that has a result. Check the "
-            "stations' elevations."
+    """Write the survey less a field. It remembers the stations' elevations, and the ground."""
+    if job.wants(naming.difference):
+        ground = surface_of(job, "ground", survey.raster, residual.grid)
+        record = replace(
+            residual.record, elevation=stations.level, drape=stations.drape, ground=ground
         )
-    before, after = (values[:, both].std(axis=1) for values in (observed, difference))
-    changes = ", ".join(f"{n} {b:.2f} → {a:.2f}" for n, b, a in zip(TENSOR, before, after))
-    job.progress.info(f"Standard deviation before and after subtracting, in E: {changes}.")
-    raster = survey.raster
-    if stations.grid is not None and job.wants(naming.difference):
-        record = read_record(job, raster, stations.grid, ["ground"])
-        record = record.after(step, elevation=stations.level, drape=stations.drape)
-        tensor = TensorGrid("", stations.grid, ComponentStack(difference), record)
+        title, dtype = naming.difference_title, survey.raster.dtype
         write_tensor(
-            job, naming.difference_title, tensor, stations.crs, raster.dtype, naming.difference
+            job, title, replace(residual, record=record), stations.crs, dtype, naming.difference
         )
 
 

@@ -16,6 +16,7 @@ from ...core.grid import Bounds, Grid
 from ...core.mesh.surface import Surface
 from ...core.options import note_unused
 from ...core.runtime.machine import require_memory
+from ...core.workflows.modelled import check_elevations
 from ...core.workflows.stations import drape_at, read_points
 from ..files.crs import crs_name, metres_per_unit, same_crs, spatial_reference
 from ..files.raster_reader import Raster
@@ -162,7 +163,7 @@ def read_stations(job: Job, subject: Subject) -> Stations:
         if remembered is not None:
             stations = stations.on_drape(remembered.extended(stations.east, stations.north))
     if stations.elevation is not None:
-        _count_missing(job, stations.elevation)
+        check_elevations(stations.elevation, job.progress)
     return stations
 
 
@@ -262,17 +263,6 @@ def _first_projected(first: str, second: str) -> str:
     if not first:
         return second
     return second if _is_projected(second) and not _is_projected(first) else first
-
-
-def _count_missing(job: Job, elevation: Array) -> None:
-    missing = np.count_nonzero(~np.isfinite(elevation))
-    if missing == elevation.size:
-        raise InputError(
-            "No station has an elevation. Check that the elevation field holds numbers, or that "
-            "the drape covers the stations."
-        )
-    if missing:
-        job.progress.warn(f"{missing:,} stations have no elevation, and are nodata.")
 
 
 def _note_unused(job: Job, reason: str, *keys: str) -> None:

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...core.forward.ground import fill_voids
-from ...core.forward.terrain import require_terrain_memory, terrain_field
+from ...core.data.points import PointData
+from ...core.data.tensor_grid import TensorGrid
+from ...core.errors import InputError
 from ...core.runtime.progress import Stage
 from ...core.workflows.inputs import USUAL_HEIGHT
+from ...core.workflows.terrain import TerrainOptions, terrain_corrected, terrain_effect
 from ..algorithm import Algorithm
 from ..files.tensor_raster import open_tensor
 from ..form import Form
 from ..job import Job
 from ..parameters import add_tensor
-from .density_fit import add_fit_keys, fitted_density, read_readings
-from .results import Naming, add_results, check_outputs, pass_over, write_difference, write_results
+from ..survey.inputs import point_data, survey_options
+from .density_fit import add_fit_keys, write_report
+from .results import (
+    Naming,
+    add_results,
+    check_outputs,
+    pass_over,
+    read_observed,
+    write_difference,
+    write_results,
+)
 from .stations import Stations, Subject, add_stations
-from .surfaces import Surface, read_surface
+from .surfaces import read_surface
 from .true_scale import read_scaled_stations
 
 _NAMING = Naming("Terrain", "terrain_", "CORRECTED", "Corrected tensor")
-_USUAL_DENSITY = 2670.0
-# A density under this is more likely to be in g/cm³.
-_LEAST_DENSITY = 25.0
 
 
 class TerrainCorrection(Algorithm):
@@ -62,27 +68,26 @@ class TerrainCorrection(Algorithm):
         )
         add_tensor(form, optional=True, label="Tensor to correct")
         add_stations(form, "have the DEM's cells", "the height above the ground is used")
-        form.number(
-            "HEIGHT",
+        form.option(
+            TerrainOptions,
+            "height",
             "Sensor height above ground (m)",
             "For stations with no elevations: they follow the DEM at this height. If it is not "
             f"set either, {USUAL_HEIGHT:g} m is assumed, with a warning.",
-            None,
-            minimum=0,
         )
-        form.number(
-            "DENSITY",
+        form.option(
+            TerrainOptions,
+            "density",
             "Density of the terrain (kg/m³)",
             "The density of the ground: 2,670 is the standard for rock, and about 2,000 suits "
             "sediments.",
-            _USUAL_DENSITY,
         )
-        form.flag(
-            "FIT_DENSITY",
+        form.option(
+            TerrainOptions,
+            "fit_density",
             "Fit the density",
             "Uses the density at which the corrected tensor, or the points' readings, no longer "
             "follow the terrain. The one above serves only if the terrain is too flat to tell.",
-            False,
         )
         self._define_advanced(form)
         add_fit_keys(form)
@@ -92,16 +97,17 @@ class TerrainCorrection(Algorithm):
         form.number_result("DENSITY_ERROR", "Standard error of a fitted density (kg/m³)")
 
     def _define_advanced(self, form: Form) -> None:
-        form.number(
-            "BASE",
+        form.option(
+            TerrainOptions,
+            "base",
             "Base elevation (m)",
             "Where the prisms start, and where the ground lies beyond the DEM. A base near the "
             "elevation of the DEM's rim lessens the effect of its edge.",
-            0.0,
             advanced=True,
         )
-        form.choice(
-            "UNDERGROUND",
+        form.option(
+            TerrainOptions,
+            "underground",
             "Stations under the ground",
             "They are always counted. In an airborne survey they mean a wrong elevation. Lifting "
             "suits ground stations, and the field inside the rock suits boreholes.",
@@ -112,12 +118,12 @@ class TerrainCorrection(Algorithm):
             },
             advanced=True,
         )
-        form.flag(
-            "FILL_HOLES",
+        form.option(
+            TerrainOptions,
+            "fill_holes",
             "Interpolate holes in the DEM",
             "Otherwise the ground in a hole lies at the base. Nodata that reaches the DEM's edge, "
             "such as the sea, always does.",
-            True,
             advanced=True,
         )
         form.number(
@@ -131,67 +137,37 @@ class TerrainCorrection(Algorithm):
 
     def execute(self, job: Job) -> None:
         survey = open_tensor(job) if job.given("INPUT") else None
-        fitting = job.flag("FIT_DENSITY")
+        options, raster = survey_options(job, TerrainOptions), job.raster("DEM")
+        fitting = options.fit_density
         check_outputs(job, _NAMING, survey is not None, *["REPORT"] * fitting)
         if job.wants("REPORT") and not fitting:
             pass_over(job, "REPORT", job.label("FIT_DENSITY"))
-        raster, density, base = job.raster("DEM"), job.number("DENSITY"), job.number("BASE")
-        if 0 < abs(density) < _LEAST_DENSITY:
-            job.progress.warn(
-                f"The density is {density:g} kg/m³. If you meant g/cm³, enter {1000 * density:g}."
-            )
-        subject = Subject(raster.crs, raster, observed=survey, guess=not job.given("HEIGHT"))
+        subject = Subject(raster.crs, raster, observed=survey, guess=options.height is None)
         stations, scale = read_scaled_stations(job, subject)
         dem = read_surface(job, raster, stations.crs, stations.bounds(job.number("REACH")))
-        require_terrain_memory(dem.grid, stations.east.size)
-        if job.flag("FILL_HOLES"):
-            dem = replace(dem, values=fill_voids(dem.values, dem.grid, Stage(job.progress, 0, 0)))
-        stations = _with_elevations(job, stations, dem, base)
-        readings = read_readings(job, stations, survey) if fitting else None
-        density = _USUAL_DENSITY if fitting else density
-        east, north, elevation = stations.positions
-        field = terrain_field(
-            scale * east,
-            scale * north,
-            elevation,
-            dem.values,
-            replace(dem.grid, unit=scale * dem.grid.unit),
-            density=density,
-            base=base,
-            underground=job.choice("UNDERGROUND"),
-            fill_holes=False,
-            progress=Stage(job.progress, 0.0, 0.8 if fitting else 0.9),
-        )
-        if readings is not None:
-            field /= density
-            clearance = float(np.nanmedian(elevation - dem.extended(east, north)))
-            fit = fitted_density(job, readings, field, clearance)
-            density = fit.density
-            field *= density
-            job.results["DENSITY_ERROR"] = fit.error if np.isfinite(fit.error) else None
-        job.results["DENSITY_USED"] = density
-        settings = f"{density:g} kg/m³ above {base:g} m"
-        write_results(job, _NAMING, stations, field, f"Terrain effect at {settings}")
-        if survey is not None:
-            step = f"terrain corrected at {settings}"
-            if "terrain corrected" in survey.history:
-                job.progress.warn(f"{survey.raster.name} has been terrain corrected before.")
-            write_difference(job, _NAMING, stations, survey, field, step)
+        tensor = read_observed(job, stations, survey) if survey else None
+        readings = _readings(job, stations, tensor) if fitting else None
+        stage = Stage(job.progress, 0.0, 0.9)
+        effect = terrain_effect(stations.positions, dem, readings, options, stage, scale)
+        if stations.elevation is None and options.height is not None:
+            stations = stations.on_drape(effect.elevation)
+        job.results["DENSITY_USED"], error = effect.density.density, effect.density.error
+        if fitting:
+            job.results["DENSITY_ERROR"] = error if np.isfinite(error) else None
+        if job.wants("REPORT"):
+            write_report(job, effect)
+        write_results(job, _NAMING, stations, effect.field, f"Terrain effect at {effect.settings}")
+        if survey and tensor:
+            corrected = terrain_corrected(tensor, effect, job.progress)
+            write_difference(job, _NAMING, stations, survey, corrected)
 
 
-def _with_elevations(job: Job, stations: Stations, dem: Surface, base: float) -> Stations:
-    height = job.optional_number("HEIGHT")
-    if stations.elevation is not None:
-        if height is not None:
-            job.progress.warn(f"{job.label('HEIGHT')} is not used: the stations have elevations.")
-        return stations
-    known = height is not None
-    if height is None:
-        height = USUAL_HEIGHT
-        job.progress.warn(
-            f"The stations have no elevations, so they are put {height:g} m above the ground. "
-            "Give the survey's drape or height for a true correction."
+def _readings(job: Job, stations: Stations, tensor: TensorGrid | None) -> TensorGrid | PointData:
+    if stations.points is not None:
+        return point_data(stations.points, stations.crs)
+    if tensor is None:
+        raise InputError(
+            f"{job.label('FIT_DENSITY')} needs readings. Give a tensor to correct, or line data as "
+            f"{job.label('STATIONS')}."
         )
-    ground = dem.at(stations.east, stations.north)
-    elevation = height + np.where(np.isnan(ground), base, ground)
-    return stations.on_drape(elevation) if known else replace(stations, elevation=elevation)
+    return tensor
