@@ -23,9 +23,9 @@ _UNITS = {
     "E": (
         ("Eötvös", 1.0, "e eo eu eoetvoes eotvosunit eotvosunits"),
         ("s⁻²", 1e9, "1s2"),
-        ("mGal/m", 1e4, ""),
-        ("mGal/km", 10.0, ""),
-        ("µGal/m", 10.0, ""),
+        ("mGal/m", 1e4, "mgalm1"),
+        ("mGal/km", 10.0, "mgalkm1"),
+        ("µGal/m", 10.0, "ugalm1"),
     ),
     "mGal": (
         ("mGal", 1.0, ""),
@@ -60,8 +60,8 @@ _SYMBOLS = {
     r"gram(me)?s?": "g",
     r"tonnes?": "t",
     r"gal(ileo)?s?": "gal",
-    r"sec(ond)?s?": "s",
     "squared": "2",
+    r"sec(ond)?s?": "s",
     "cubed": "3",
     "kilo": "k",
     "deci": "d",
@@ -102,11 +102,11 @@ def parse_unit(text: str) -> tuple[str, float]:
     if start := _MULTIPLE.match(text):
         number = f"1e{start['power']}" if start["power"] else start["number"]
         text, multiple = text[start.end() :], float(number)
-    words = re.split(r"\s+|(?=[(\[,])", text)
+    words = re.split(r"\s+|(?=[(\[,])", re.sub(r"\s*(/|\bper\b)\s*", "/", text))
     for count in range(len(words), 0, -1):
         ours, size = _SIZES.get(_spelling("".join(words[:count])), ("", 0.0))
         remark = " ".join(words[count:])
-        if ours and multiple and not re.match(r"[/*^\d]|(per|x)\b|\w{1,3}\W*-\d", remark):
+        if ours and multiple and not re.match(r"[*^\d]|\w{1,3}\W*-\d", remark):
             return ours, rounded(multiple * size, 15) if start else size
     return "", 0.0
 
