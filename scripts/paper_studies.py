@@ -13,10 +13,12 @@ import numpy as np
 
 from ..core import looks
 from ..core.grid import Grid
+from ..core.kriging import cokriging
 from ..core.kriging.covariance.model import Covariance
-from ..core.kriging.posterior import posterior_variance
-from ..core.kriging.problem import Problem
-from ..core.kriging.ranking import USUAL_COMBINATIONS, Ranking, parse_combinations, rank_components
+from ..core.kriging.problem import LevelProblem
+from ..core.kriging.ranking import USUAL_COMBINATIONS, Ranking, parse_combinations
+from ..core.kriging.scattered.design import Design
+from ..core.kriging.scattered.problem import SurveyProblem
 from ..core.mesh.mesh import Mesh
 from ..core.runtime.libraries import require
 from ..core.survey.noise import component_noise
@@ -30,13 +32,14 @@ HEIGHT, NOISE = 0.5, 1.0
 LAYER = 2
 MESH = Mesh(Grid.covering((0, 0, 40, 40), 1.0), 0.0, (1.0,) * 20)
 COVARIANCE = Covariance("spherical", 90_000, 20, 20, 10)
-OPEN = Problem(MESH, np.ones(MESH.grid.shape, bool), HEIGHT, ("DD",), (NOISE,), COVARIANCE)
+OPEN = LevelProblem(MESH, np.ones(MESH.grid.shape, bool), HEIGHT, ("DD",), (NOISE,), COVARIANCE)
 BOUNDARIES = {"closed": replace(OPEN, closed=True), "open": OPEN}
 
 
-def rank(problem: Problem, sweep: str, sets: str = USUAL_COMBINATIONS, **more: Any) -> Ranking:
-    settings = {"noise": NOISE, "sweep": sweep, "layer": LAYER, "method": "exact", **more}
-    return rank_components(problem, parse_combinations(sets), **settings)
+def rank(problem: LevelProblem, sweep: str, sets: str = USUAL_COMBINATIONS, **more: Any) -> Ranking:
+    settings = {"sweep": sweep, "layer": LAYER, "method": "exact", **more}
+    design = Design(SurveyProblem.of_level(problem), MESH.grid.cell_size, None, {})
+    return cokriging.rank(design, parse_combinations(sets), **settings)
 
 
 def print_table(header: Sequence[str], rows: Iterable[tuple[str, Iterable[float]]]) -> None:
@@ -111,7 +114,10 @@ def edges() -> None:
     for axes, (components, boundary) in zip(panels, cases):
         noises = component_noise(components, NOISE)
         problem = replace(BOUNDARIES[boundary], components=components, noise=noises)
-        shares = np.array(posterior_variance(problem, method="exact").variance) / COVARIANCE.sill
+        shares = (
+            np.array(cokriging.solve(SurveyProblem.of_level(problem), method="exact").variance)
+            / COVARIANCE.sill
+        )
         label = f"{','.join(components)}, {boundary}"
         rows.append((label, [shares[0, 20, 20], shares[0, 0, 20], shares[0, 0, 0]]))
         image = axes.imshow(shares[0], cmap=colour_map(looks.LEVEL), vmin=0, vmax=0.45)

@@ -1,12 +1,17 @@
 """Cokriging problems for tests, and the textbook's dense solution of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ggt.core.kernels.prism import box_field, grid_weights
+from ggt.core.kriging.cokriging import solve
 from ggt.core.kriging.covariance.model import Covariance
-from ggt.core.kriging.problem import Problem
+from ggt.core.kriging.problem import LevelProblem
+from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.mesh.mesh import Mesh
 from ggt.core.survey.noise import component_noise
+from ggt.core.tensor.components import FIELD
 from ggt.tests.support import centred_grid
 
 FIVE = ("NN", "NE", "ND", "ED", "DD")
@@ -16,7 +21,15 @@ def make_problem(grid, thicknesses, height, components, noise, covariance, stati
     stations = np.ones(grid.shape, bool) if stations is None else stations
     mesh = Mesh(grid, 0.0, tuple(thicknesses))
     noises = component_noise(components, noise)
-    return Problem(mesh, stations, height, tuple(components), noises, covariance, **more)
+    return LevelProblem(mesh, stations, height, tuple(components), noises, covariance, **more)
+
+
+def solve_level(problem, data=None, predicted=False, **options):
+    """``solve``, with any ``predicted`` field as ``(7, rows, columns)``."""
+    whole = SurveyProblem.of_level(problem, data)
+    at = replace(whole.survey, components=FIELD) if predicted else None
+    found = solve(whole, at=at, **options)
+    return replace(found, predicted=at.rasterised(found.predicted)) if predicted else found
 
 
 def paper_problem(components, closed=False):

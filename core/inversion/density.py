@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..mesh.boundary import trimmed, widened
+from ..mesh.boundary import inversion_padding, trimmed, widened
 from ..mesh.mesh import Mesh
 from ..mesh.placing import clearances, off_edges
 from ..naming import tool
@@ -37,7 +37,6 @@ ITERATIONS = 200
 BYTES_PER_PRISM = 80
 # What the compact style adds to that, and what geology does.
 _COMPACT_BYTES, _GEOLOGY_BYTES = 150, 90
-_MARGIN_CELLS, _MARGIN_SHARE = (4, 16), 1 / 8
 # Single precision serves while its rounding stays far below the noise.
 _SINGLE_PRECISION_RANGE = 1e4
 # An eigenvalue search starts from a model that explains DD down to this share of its RMS.
@@ -109,7 +108,7 @@ def invert_density(
     _check(survey, style, misfit, trend)
     stations = _stations(survey, mesh, misfit, progress)
     heights = clearances(stations, mesh)
-    margin = 0 if closed else _margin(mesh, max(float(np.median(heights)), 0.0))
+    margin = 0 if closed else inversion_padding(mesh, max(float(np.median(heights)), 0.0))
     wide = widened(mesh, margin)
     marks = [0.1, 0.85] if misfit == "components" else [0.1, 0.25, 0.85]
     span = np.abs(stations.values / stations.errors).max()
@@ -179,10 +178,3 @@ def _with_trend(field: Array, survey: Survey, kind: str) -> Array:
     if kind == "none" or survey.values is None:
         return field
     return field + trend(survey.readings - field, survey.east, survey.north, kind, survey.part)
-
-
-def _margin(mesh: Mesh, height: float) -> int:
-    """Enough columns for sources beside the survey to have somewhere to go."""
-    reach = (height + mesh.edge_depths[-1]) / min(mesh.grid.spacing)
-    # A wide survey also holds the regional field of sources that are far beside it.
-    return math.ceil(max(np.clip(reach, *_MARGIN_CELLS), _MARGIN_SHARE * min(mesh.grid.shape)))

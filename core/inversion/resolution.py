@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, TooLargeError
-from ..mesh.boundary import Faces
+from ..mesh.boundary import GRADED_PADDING, Faces
 from ..mesh.mesh import Mesh
 from ..mesh.placing import off_edges
 from ..naming import tool
@@ -31,8 +31,6 @@ LARGEST_ORDER, LARGEST_MATRIX = 4000, 100_000_000
 #: The root of the sum of the null model's squared readings, in units of their noise.
 NULL_FIELD = 0.5
 CONTRAST = 100.0
-# Widths, in cells, of the rings of prisms that stand for the ground beside an open mesh.
-_RINGS = (1, 3, 9)
 _BLOCK = 1024
 
 
@@ -99,7 +97,7 @@ def analyse_resolution(
         raise InputError("There must be a station, and a noise and a contrast above zero.")
     readings, weights = survey.size * len(survey.components), survey.weights
     check_size(readings, mesh.size)
-    rings = () if closed else _RINGS
+    rings = () if closed else GRADED_PADDING
     faces = Faces.of(mesh, rings)
     unknowns = math.prod(faces.shape)
     require_memory(

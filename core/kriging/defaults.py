@@ -12,7 +12,7 @@ from ..mesh.layout import shorter_side
 from ..mesh.mesh import Mesh
 from ..runtime.progress import SILENT, Progress
 from ..units import rounded
-from .problem import Problem
+from .problem import LevelProblem
 from .spectra import open_period, open_spectra
 
 #: The sill in (kg/m³)², where there are no values to go by.
@@ -25,7 +25,7 @@ def default_range(mesh: Mesh) -> float:
     return rounded(max(min(sum(mesh.thicknesses), shorter_side(grid) / 4), 4 * grid.cell_size))
 
 
-def estimate_sill(problem: Problem, data: Array, progress: Progress = SILENT) -> float:
+def estimate_sill(problem: LevelProblem, data: Array, progress: Progress = SILENT) -> float:
     """The sill at which ``problem``'s model varies as much as ``data`` do above their noise."""
     unit = replace(problem, covariance=replace(problem.covariance, sill=1.0))
     spectra = open_spectra(unit, open_period(unit, (1, 1)), progress)

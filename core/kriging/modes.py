@@ -1,6 +1,6 @@
-"""The field of level layers of rock as a sum of waves, in a window that repeats.
+"""The field of level layers of rock as a sum of Fourier modes, in a window that repeats.
 
-Above level ground, every component at every height sees one two-dimensional field. Its waves are
+Above level ground, every component at every height sees one two-dimensional field. Its modes are
 uncorrelated. So a reading is a row of their amplitudes, a prism's density is another, and any
 covariance is the product of two rows.
 """
@@ -21,7 +21,7 @@ from .covariance.model import Covariance
 
 
 class Modes:
-    """The waves of a ``period`` of rows and columns up to ``highest`` rad/m, longest first.
+    """The modes of a ``period`` of rows and columns up to ``highest`` rad/m, longest first.
 
     Rows hold each wave's real and imaginary part in turn, in single precision.
     """
@@ -35,28 +35,28 @@ class Modes:
         k = np.hypot(x, y)
         half = np.flatnonzero(((across > 0) | (down >= 0)) & (k <= highest))
         self._chosen = half[np.argsort(k.flat[half], kind="stable")]
-        #: Each wave's row and column in the half plane of a real transform.
+        #: Each mode's row and column in the half plane of a real transform.
         self.indices = np.array(np.unravel_index(self._chosen, k.shape))
         self._turns = 2 * np.pi * np.array([down.flat[self._chosen], across.flat[self._chosen]])
-        # The mean is taken as a very long wave, which has gravity and no gradient.
+        # The mean is taken as a very long mode, which has gravity and no gradient.
         x = np.where(k > 0, x, 1e-12)
         waves = PlaneWaves(x.flat[self._chosen], y.flat[self._chosen], mesh.grid.axes())
         #: Wavenumbers in rad/m.
         self.k = k = waves.radial
         self._shares = np.where(np.arange(len(k)) > 0, 2.0, 1.0) / math.prod(period)
         dd = 2 * np.pi * G / EOTVOS * k * np.sinc(self._turns / 2 / np.pi).prod(axis=0)
-        #: Of each component at the top of the rock to a sheet of 1 kg/m², ``(components, waves)``.
+        #: Of each component at the top of the rock to a sheet of 1 kg/m², ``(components, modes)``.
         self.responses = dd * np.array([waves.response(name) for name in components], complex)
 
     def phases(self, rows: Array, columns: Array, heights: Array = None) -> Array:
-        """Complex ``(places, waves)`` at fractional indices, and ``heights`` above the rock."""
+        """Complex ``(places, modes)`` at fractional indices, and ``heights`` above the rock."""
         turns = self._turns.astype(np.float32)
         angles = np.float32(rows)[:, None] * turns[0] + np.float32(columns)[:, None] * turns[1]
-        waves = np.empty(angles.shape, np.complex64)
-        waves.real, waves.imag = np.cos(angles), np.sin(angles)
+        phases = np.empty(angles.shape, np.complex64)
+        phases.real, phases.imag = np.cos(angles), np.sin(angles)
         if heights is not None:
-            waves *= np.exp(np.maximum(np.float32(heights)[:, None] * np.float32(-self.k), -30))
-        return waves
+            phases *= np.exp(np.maximum(np.float32(heights)[:, None] * np.float32(-self.k), -30))
+        return phases
 
     def layer_spectra(self, covariance: Covariance) -> LayerSpectra:
         return LayerSpectra(self._mesh, covariance, self.period, self._chosen, self.k, self._shares)
@@ -90,8 +90,8 @@ class LayerSpectra:
         self._below: dict[int, tuple[Array, Array]] = {}
 
     def below(self, top: int) -> tuple[Array, Array]:
-        """Of the layers from ``top`` down: each wave's size as a sheet at their top, and the
-        amplitude ``(layers, waves)`` of every layer's density on it.
+        """Of the layers from ``top`` down: each mode's size as a sheet at their top, and the
+        amplitude ``(layers, modes)`` of every layer's density on it.
         """
         if top not in self._below:
             edges, k = self._mesh.edge_depths[top:, None] - self._mesh.edge_depths[top], self._k

@@ -16,7 +16,7 @@ from .covariance.model import Covariance
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LevelProblem:
     """A survey on a level grid, with a station over the centre of some columns of ``mesh``."""
 
     mesh: Mesh
@@ -48,9 +48,3 @@ class Problem:
             raise InputError(f"Choose the components from {', '.join(OBSERVABLE)}.")
         if len(self.noise) != len(self.components) or not all(0 < n < math.inf for n in self.noise):
             raise InputError("Every component needs a noise greater than zero.")
-
-    @property
-    def data_count(self) -> int:
-        """The number of readings and known densities."""
-        known = 0 if self.known is None else len(self.known.values)
-        return len(self.components) * int(self.stations.sum()) + known

@@ -20,7 +20,7 @@ from ..runtime.libraries import fft
 from ..runtime.machine import require_memory, worker_count
 from ..runtime.progress import SILENT, Progress, Stage
 from .covariance.model import Covariance
-from .problem import Problem
+from .problem import LevelProblem
 
 Shape = tuple[int, int]
 
@@ -43,6 +43,24 @@ def inverse(spectrum: Array, period: Shape, shape: Shape) -> Array:
     return fft.irfft(along, period[1], axis=-1, workers=worker_count())[..., : shape[1]]
 
 
+def mix(matrices: Array, vectors: Array) -> Array:
+    """Real matrices ``(a, b, *wavenumbers)`` times complex vectors ``(b, *wavenumbers)``."""
+    result = np.empty((len(matrices), *vectors.shape[1:]), dtype=complex)
+
+    def multiply(rows: slice) -> None:
+        for row, total in zip(matrices[:, :, rows], result[:, rows]):
+            np.multiply(row[0], vectors[0, rows], out=total)
+            for entry, vector in zip(row[1:], vectors[1:, rows]):
+                np.add(total, entry * vector, out=total)
+
+    step = max(1, 2**15 // vectors.shape[2])
+    if vectors.shape[1] <= step:
+        multiply(slice(None))
+    else:
+        for_each_span(multiply, vectors.shape[1], step)
+    return result
+
+
 def fast_period(rows: int, columns: int) -> Shape:
     """The least period of at least this size that transforms quickly."""
     if max(rows, columns) > 2**30:
@@ -50,7 +68,7 @@ def fast_period(rows: int, columns: int) -> Shape:
     return fft.next_fast_len(rows, True), fft.next_fast_len(columns, True)
 
 
-def open_period(problem: Problem, shape: Shape | None = None) -> Shape:
+def open_period(problem: LevelProblem, shape: Shape | None = None) -> Shape:
     """A period at which a block of ``shape`` cells (the mesh's) does not feel its repeats."""
     grid = problem.mesh.grid
     depth = problem.height + sum(problem.mesh.thicknesses)
@@ -139,6 +157,14 @@ class Spectra:
         for_each_span(invert, self.period[0], 32, progress)
         return result
 
+    def convolve(self, matrices: Array, grids: Array) -> Array:
+        """``(components, rows, columns)`` grids times spectra that are laid out as ``among`` is."""
+        spectrum = forward(grids, self.period)
+        spectrum *= self.phases
+        spectrum = mix(matrices, spectrum)
+        spectrum *= self.phases.conj()
+        return inverse(spectrum, self.period, grids.shape[1:])
+
     def cross_lags(self, shape: Shape, layer: int) -> Array:
         """The covariance of each component with a layer's prisms, by the prism's offset.
 
@@ -160,13 +186,13 @@ class Spectra:
         return inverse(spectrum, self.period, self.period).take(rows, axis=1).take(columns, axis=2)
 
 
-def spectra_bytes(problem: Problem, period: Shape) -> float:
+def spectra_bytes(problem: LevelProblem, period: Shape) -> float:
     """The peak memory of ``open_spectra``, with room to work on the result."""
     count, layers = len(problem.components), problem.mesh.layers
     return 4.0 * math.prod(period) * ((count + 1) * layers + 2 * count**2 + 24 * count + 60)
 
 
-def open_spectra(problem: Problem, period: Shape, progress: Progress = SILENT) -> Spectra:
+def open_spectra(problem: LevelProblem, period: Shape, progress: Progress = SILENT) -> Spectra:
     """The spectra of ``problem`` with an open boundary. Its stations play no part."""
     mesh, count = problem.mesh, len(problem.components)
     require_memory(

@@ -12,13 +12,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..kriging.cokriging import solve
 from ..kriging.covariance.model import Covariance
-from ..kriging.problem import Problem
+from ..kriging.problem import LevelProblem
 from ..kriging.scattered.problem import SurveyProblem
 from ..mesh.mesh import Mesh
 from ..options import check_number
 from ..runtime.progress import Progress
-from ..survey.noise import Noise
-from ..survey.survey import Survey
 from .arguments import check_type
 from .forward import check_mesh
 from .gridded import Gridded
@@ -77,7 +75,7 @@ def cokriging_variance(
         data = named_arrays("stations", {"stations": present})
         mesh = replace(mesh, grid=data.grid(mesh.grid, messages))
         problem = _problem(mesh, data.arrays["stations"], covariance, noise, height, closed)
-        found = solve(problem, method=method, progress=messages)
+        found = solve(SurveyProblem.of_level(problem), method=method, progress=messages)
         return _labelled(data, "variance", found.variance, mesh)
 
 
@@ -128,9 +126,12 @@ def cokriging_density(
             raise InputError("Give each component one noise, and one grid of the mesh's shape.")
         present = np.isfinite(values).all(axis=0)
         problem = _problem(mesh, present, covariance, noise, height, closed)
-        survey = problem.survey.with_readings(tuple(noise), values[:, present])
-        problem = replace(problem, survey=survey)
-        found = solve(problem, method=method, variance=False, progress=messages)
+        found = solve(
+            SurveyProblem.of_level(problem, values),
+            method=method,
+            variance=False,
+            progress=messages,
+        )
         return _labelled(data, "density", found.density, mesh)
 
 
@@ -141,16 +142,15 @@ def _problem(
     noise: Mapping[str, float],
     height: float,
     closed: bool,
-) -> SurveyProblem:
+) -> LevelProblem:
     check_type("covariance", covariance, Covariance)
     check_type("noise", noise, Mapping)
     check_number("height", height)
     for name, size in noise.items():
         check_number(f"noise[{name!r}]", size)
-    level = Problem(mesh, stations, height, tuple(noise), tuple(noise.values()), covariance)
-    survey = Survey.on_grid(mesh.grid, mesh.top + height, level.stations)
-    survey = replace(survey, components=level.components, noise=Noise(level.noise))
-    return SurveyProblem(survey, mesh, covariance, closed)
+    return LevelProblem(
+        mesh, stations, height, tuple(noise), tuple(noise.values()), covariance, closed
+    )
 
 
 def _labelled(data: Labelled, name: str, values: Array, mesh: Mesh) -> Any:

@@ -30,7 +30,7 @@ def write_report(
     ):
         report.warning(message)
     if not posterior.is_close:
-        report.warning(posterior.caution())
+        report.warning(posterior.warning())
     sections.add_fit(report, result)
     sections.add_density(report, result)
     _add_variance(report, found)

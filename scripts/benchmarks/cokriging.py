@@ -9,10 +9,11 @@ from scipy import linalg
 
 from ...core.arrays import Array
 from ...core.grid import Grid
+from ...core.kriging.cokriging import solve
 from ...core.kriging.covariance.model import Covariance
 from ...core.kriging.covariance.simulation import simulate_density
-from ...core.kriging.posterior import cokrige, posterior_variance
-from ...core.kriging.problem import Problem
+from ...core.kriging.problem import LevelProblem
+from ...core.kriging.scattered.problem import SurveyProblem
 from ...core.mesh.mesh import Mesh
 from ...core.operator.level import layered_field
 from ...core.survey.noise import component_noise
@@ -29,20 +30,20 @@ def _problem(side: int, layers: int, cell: float) -> tuple[Mesh, Array]:
     return Mesh(grid, 0.0, (cell,) * layers), np.ones(grid.shape, dtype=bool)
 
 
-def paper_problem(closed: bool) -> Problem:
+def paper_problem(closed: bool) -> LevelProblem:
     mesh, stations = _problem(40, 20, 1.0)
     covariance = Covariance("spherical", 90_000, 20, 20, 10)
-    return Problem(mesh, stations, 0.5, _FIVE, component_noise(_FIVE, 1.0), covariance, closed)
+    return LevelProblem(mesh, stations, 0.5, _FIVE, component_noise(_FIVE, 1.0), covariance, closed)
 
 
 def paper_variance(closed: bool, missing: int = 0) -> float:
     """Seconds for the exact variance of the paper's case, with so many stations ``missing``."""
     problem = paper_problem(closed)
     problem.stations.flat[np.random.default_rng(4).permutation(1600)[:missing]] = False
-    return best_time(lambda: posterior_variance(problem, method="exact"), 1)
+    return best_time(lambda: solve(SurveyProblem.of_level(problem), method="exact"), 1)
 
 
-def airborne_survey(side: int, layers: int) -> tuple[Problem, Array]:
+def airborne_survey(side: int, layers: int) -> tuple[LevelProblem, Array]:
     """A simulated three-component survey with a ragged edge and a hole."""
     mesh, _ = _problem(side, layers, 50.0)
     row, column = np.indices(mesh.grid.shape)
@@ -54,13 +55,13 @@ def airborne_survey(side: int, layers: int) -> tuple[Problem, Array]:
     density = simulate_density(mesh, covariance, seed=1)
     data = layered_field(density, mesh, height=80.0, components=components)
     data += np.random.default_rng(2).normal(size=data.shape) * np.reshape(noise, (-1, 1, 1))
-    return Problem(mesh, stations, 80.0, components, noise, covariance), data
+    return LevelProblem(mesh, stations, 80.0, components, noise, covariance), data
 
 
 def invert_survey(side: int, layers: int) -> float:
     """Seconds for density and variance by the fast method."""
     problem, data = airborne_survey(side, layers)
-    return best_time(lambda: cokrige(problem, data, method="fast", predicted=False), 1)
+    return best_time(lambda: solve(SurveyProblem.of_level(problem, data), method="fast"), 1)
 
 
 def dense_seconds() -> float:

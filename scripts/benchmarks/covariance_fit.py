@@ -9,10 +9,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.grid import Grid
-from ...core.kriging.covariance.fit import fit_covariance
+from ...core.kriging.cokriging import fit
 from ...core.kriging.covariance.model import MODELS, Covariance
 from ...core.kriging.covariance.simulation import simulate_density
-from ...core.kriging.problem import Problem
+from ...core.kriging.problem import LevelProblem
+from ...core.kriging.scattered.problem import SurveyProblem
 from ...core.mesh.mesh import Mesh
 from ...core.operator.level import layered_field
 from ...core.survey.noise import component_noise
@@ -38,16 +39,18 @@ def _errors(side: int, model: str, seed: int) -> tuple[Array, float]:
     row, column = np.indices(grid.shape) / side
     stations = (np.hypot(row - 0.4, column - 0.6) > 0.1) & (column > 0.1 + 0.1 * np.sin(12 * row))
     start = Covariance(model, 1e5, 2000, 2000, 1000)
-    problem = Problem(Mesh(grid, 0.0, _LAYERS), stations, _HEIGHT, _COMPONENTS, (4.0, 4.0), start)
+    problem = LevelProblem(
+        Mesh(grid, 0.0, _LAYERS), stations, _HEIGHT, _COMPONENTS, (4.0, 4.0), start
+    )
     begun = time.perf_counter()
-    fitted = fit_covariance(problem, data).problem
+    fitted = fit(SurveyProblem.of_level(problem, data)).problem
     seconds = time.perf_counter() - begun
     sizes = [
         (c.range_major, c.range_minor, c.range_vertical, c.sill) for c in (fitted.covariance, truth)
     ]
     major, minor, vertical, sill = np.abs(np.divide(sizes[0], sizes[1]) - 1)
     return 100 * np.array(
-        [abs(fitted.noise[0] / noise - 1), max(major, minor), vertical, sill]
+        [abs(fitted.survey.errors[0, 0] / noise - 1), max(major, minor), vertical, sill]
     ), seconds
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ...core.kriging.posterior import posterior_variance
+from ...core.kriging.cokriging import solve
+from ...core.kriging.scattered.problem import SurveyProblem
 from .cokriging import airborne_survey, invert_survey
 from .tools import Figure, best_time, isolated
 
@@ -13,7 +14,7 @@ _SIDES, _LAYERS = (100, 316), 12
 
 def survey_variance(side: int, layers: int) -> float:
     problem, _ = airborne_survey(side, layers)
-    return best_time(lambda: posterior_variance(problem), 1)
+    return best_time(lambda: solve(SurveyProblem.of_level(problem)), 1)
 
 
 def measure() -> Iterator[Figure]:

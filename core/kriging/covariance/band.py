@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from .model import Covariance
+from .model_spectra import ModelSpectra
 from .periodogram import Periodogram
 
 _RINGS = 24
@@ -60,11 +62,13 @@ def ring_means(periodogram: Periodogram, *values: Array) -> list[Array]:
     return [array @ members.T / members.sum(axis=1) for array in (periodogram.wavenumbers, *values)]
 
 
-def find_band(periodogram: Periodogram, smoothest: Array) -> Band:
-    """``smoothest`` is the expected power for a covariance of the longest range, without noise."""
+def find_band(periodogram: Periodogram, spectra: ModelSpectra) -> Band:
+    """By comparison with the power that the smoothest covariance would give, without noise."""
     if not periodogram.solid:
         # Gaps between lines mirror long wavelengths onto short ones, so rings tell nothing.
         return Band(None, independent=True)
+    longest = spectra.longest_range
+    smoothest = spectra.expected(Covariance("spherical", 1.0, longest, longest, longest / 2))
     k, power, model = ring_means(periodogram, periodogram.power, smoothest)
     outer = power[:, k >= 0.45 * k[-1]]
     lowest = outer.min(axis=1)

@@ -9,19 +9,18 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...runtime.progress import Progress, Stage
-from ..problem import Problem
+from ..problem import LevelProblem
 from .band import find_band, ring_means
-from .model import Covariance
 from .model_spectra import ModelSpectra
 from .periodogram import Periodogram
 
 # Cells are a quarter or a fifth of the line spacing, and the cut-off about twice it. A spectrum
-# that falls at longer waves than this many cells is that of deep sources.
+# that falls at wavelengths over this many cells is that of deep sources.
 _LONGEST_CUTOFF = 14
 
 
 def hidden_noise(
-    problem: Problem, data: Array, cutoff: float | None, progress: Progress
+    problem: LevelProblem, data: Array, cutoff: float | None, progress: Progress
 ) -> tuple[float, float] | None:
     """The filter's cut-off in metres, and by what factor the noise is above ``problem``'s.
 
@@ -38,11 +37,7 @@ def hidden_noise(
     if not periodogram.amplitude > 0:
         return None
     if cutoff is None:
-        model = ModelSpectra(problem, periodogram, Stage(progress, 0.5, 1.0))
-        longest = model.longest_range
-        band = find_band(
-            periodogram, model.expected(Covariance("spherical", 1.0, longest, longest, longest / 2))
-        )
+        band = find_band(periodogram, ModelSpectra(problem, periodogram, Stage(progress, 0.5, 1.0)))
         cutoff = math.inf if band.cutoff is None else 2 * math.pi / band.cutoff
         if cutoff > _LONGEST_CUTOFF * grid.cell_size:
             return None

@@ -4,69 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...error.roughness import estimate_noise
 from ...errors import InputError
-from ...runtime.progress import SILENT, Progress, Stage
-from ...units import rounded
-from ..problem import Problem
+from ...runtime.progress import Progress, Stage
+from ...survey.noise import Noise
+from ..problem import LevelProblem
+from ..scattered.problem import SurveyProblem
 from .band import Band, find_band, ring_means
-from .likelihood import Likelihood, Trial
-from .model import Covariance
+from .fitted import (
+    NO_VARIATION,
+    UNSETTLED,
+    CovarianceFit,
+    FittedSpectrum,
+    covariance_facts,
+    error_text,
+    figure,
+    on_long_range,
+)
+from .likelihood import Likelihood
 from .model_spectra import ModelSpectra
 from .periodogram import Periodogram
 
-# A standard error, in natural logarithms, beyond which the data have not settled a figure.
-_UNSETTLED = 0.5
 # The factor by which a ring's power may differ from the model's before the user is told.
 _POOR_RING = 3.0
 # Variation below this share of the values is rounding.
 _CONSTANT = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """What ``fit_covariance`` found."""
-
-    #: The problem, with the fitted covariance and noise.
-    problem: Problem
-    #: Labels and texts for a report.
-    facts: dict[str, str]
-    #: Cautions, which have also gone to ``progress``.
-    warnings: tuple[str, ...]
-    #: Approximate standard errors of the natural logarithms, by the labels in ``facts``.
-    errors: dict[str, float]
-    #: The wavelength in metres at which the grids seem to have been low-pass filtered, if any.
-    cutoff: float | None
-    #: Wavelengths in metres, and the observed and fitted power there over the fitted noise's.
-    wavelengths: Array
-    observed: Array
-    fitted: Array
-
-
-def fit_covariance(problem: Problem, data: Array, *, progress: Progress = SILENT) -> Fit:
-    """Fit the sill, the three ranges, the azimuth and the noise to a survey.
-
-    ``data`` is ``(components, rows, columns)`` in Eötvös (gD in mGal), with NaN in holes.
-    ``problem`` gives the mesh, the covariance model, the ratios of the gradients' noise, and the
-    values to stay near where the data say nothing. Its boundary is taken to be open.
-    """
-    data = np.where(problem.stations, data, np.nan)
-    problem = _balanced(problem, data)
+def fit_to_grid(given: SurveyProblem, progress: Progress) -> CovarianceFit:
+    """The gradients keep the ratios of their noise, and gD gets a noise of its own."""
+    data = given.survey.rasterised(given.survey.readings)
+    problem = _balanced(given.levelled(), data)
     noise = np.array(problem.noise)
     periodogram = Periodogram(
         data, problem.mesh.grid, problem.components, noise, Stage(progress, 0.0, 0.1)
     )
     if not periodogram.amplitude > _CONSTANT * np.nanmax(np.abs(data) / noise[:, None, None]):
-        raise InputError("The data do not vary, so no covariance can be fitted. Check the input.")
+        raise InputError(NO_VARIATION)
     model = ModelSpectra(problem, periodogram, Stage(progress, 0.1, 0.25))
-    longest = model.longest_range
-    smoothest = Covariance("spherical", 1.0, longest, longest, longest / 2)
-    band = find_band(periodogram, model.expected(smoothest))
+    band = find_band(periodogram, model)
     bands = [band]
     if band.cutoff is not None and problem.covariance.model == "gaussian":
         # A Gaussian covariance falls as steeply as a filter, and may be the whole explanation.
@@ -87,28 +68,21 @@ def fit_covariance(problem: Problem, data: Array, *, progress: Progress = SILENT
         scales = np.full(len(noise), math.sqrt(level))
     result = replace(problem, covariance=best.covariance, noise=tuple((noise * scales).tolist()))
     cutoff = None if band.cutoff is None else 2 * math.pi / band.cutoff
-    warnings = [
+    warnings = (
         *_on_data(band, cutoff, len(noise)),
-        *_on_result(best, errors, longest, misfit, cutoff),
-    ]
+        *on_long_range(best.covariance, model.longest_range),
+        *_on_result(errors, misfit, cutoff),
+    )
     facts = _facts(result, errors, periodogram.stations, cutoff)
     progress.info(f"Fitted covariance: {result.covariance.describe()}. Noise: {facts['Noise']}.")
-    for message in warnings:
-        progress.warn(message)
+    survey = replace(given.survey, noise=Noise(result.noise, source="fitted"))
     floor = np.mean(scales**2)
-    return Fit(
-        result,
-        facts,
-        tuple(warnings),
-        errors,
-        cutoff,
-        2 * np.pi / k,
-        observed / floor,
-        fitted / floor,
-    )
+    spectrum = FittedSpectrum(2 * np.pi / k, observed / floor, fitted / floor, cutoff)
+    found = replace(given, survey=survey, covariance=best.covariance)
+    return CovarianceFit(found, facts, errors, warnings, spectrum=spectrum)
 
 
-def _balanced(problem: Problem, data: Array) -> Problem:
+def _balanced(problem: LevelProblem, data: Array) -> LevelProblem:
     """Start the noise of gD and that of the gradients each from their own roughness.
 
     The periodogram weighs the components by their noise, and the ratio of these two is a guess.
@@ -121,7 +95,7 @@ def _balanced(problem: Problem, data: Array) -> Problem:
 
 
 def _facts(
-    problem: Problem, errors: dict[str, float], stations: int, cutoff: float | None
+    problem: LevelProblem, errors: dict[str, float], stations: int, cutoff: float | None
 ) -> dict[str, str]:
     found = problem.covariance
     noise = ", ".join(
@@ -130,35 +104,16 @@ def _facts(
     )
     texts = covariance_facts(found, errors)
     texts["Noise"] = noise + (
-        " (from the filter’s cut-off)" if cutoff else _margin(errors["Noise"])
+        " (from the filter’s cut-off)" if cutoff else error_text(errors["Noise"])
     )
-    band = f", for wavelengths over {_figure(cutoff)} m" if cutoff else ""
+    band = f", for wavelengths over {figure(cutoff)} m" if cutoff else ""
     return {"Fitted by": f"Debiased Whittle likelihood on {stations:,} stations{band}", **texts}
-
-
-def covariance_facts(found: Covariance, errors: dict[str, float]) -> dict[str, str]:
-    """Labels and texts for a report. ``errors`` are of the logarithms, by the same labels."""
-    texts = {
-        "Sill": f"{_figure(found.sill)} (kg/m³)²",
-        "Major range": f"{_figure(found.range_major)} m towards {round(found.azimuth) % 180}°",
-        "Minor range": f"{_figure(found.range_minor)} m",
-        "Vertical range": f"{_figure(found.range_vertical)} m",
-    }
-    return {label: text + _margin(errors[label]) for label, text in texts.items()}
-
-
-def _margin(error: float) -> str:
-    return f" (±{max(error, 0.01):.0%})" if error < _UNSETTLED else " (not settled by the data)"
-
-
-def _figure(value: float) -> str:
-    return f"{rounded(value, 3):,.10g}"
 
 
 def _on_data(band: Band, cutoff: float | None, components: int) -> Iterator[str]:
     if cutoff is not None:
         yield (
-            f"The grids hold almost nothing at wavelengths under about {_figure(cutoff)} m: they "
+            f"The grids hold almost nothing at wavelengths under about {figure(cutoff)} m: they "
             "seem to be filtered, which hides their noise. Only longer wavelengths were fitted, "
             "and the noise is set equal to the signal at that cut-off."
         )
@@ -169,16 +124,9 @@ def _on_data(band: Band, cutoff: float | None, components: int) -> Iterator[str]
         )
 
 
-def _on_result(
-    best: Trial, errors: dict[str, float], longest: float, misfit: float, cutoff: float | None
-) -> list[str]:
+def _on_result(errors: dict[str, float], misfit: float, cutoff: float | None) -> list[str]:
     messages = []
-    if best.covariance.range_major > 0.9 * longest:
-        messages.append(
-            f"The major range is as long as this fit can see ({_figure(longest)} m). The data then "
-            "settle only the sill over the range, so the variance at depth is a lower limit."
-        )
-    if cutoff is None and errors["Noise"] >= _UNSETTLED:
+    if cutoff is None and errors["Noise"] >= UNSETTLED:
         messages.append(
             "The signal hides the noise at every wavelength, so the fitted noise is little more "
             "than the starting value. Give the survey’s own figure, or use smaller cells."
@@ -186,7 +134,7 @@ def _on_result(
     if misfit > _POOR_RING:
         messages.append(
             f"At some wavelengths the data’s power differs from the fitted model’s by a factor of "
-            f"{_figure(round(misfit))}, so the variance is only a guide. Check the sensor height, "
+            f"{figure(round(misfit))}, so the variance is only a guide. Check the sensor height, "
             "or try another covariance model."
         )
     return messages

@@ -67,6 +67,11 @@ class Covariance:
         squared = np.minimum(squared, 1.0)
         return self.sill * (1 - np.sqrt(squared) * (1.5 - 0.5 * squared))
 
+    @property
+    def longest(self) -> float:
+        """The longer of the two level ranges, in metres."""
+        return max(self.range_major, self.range_minor)
+
     def on_grid(self, grid: Grid, rows: Array, columns: Array, down: Array) -> Array:
         """The covariance at offsets in rows and columns of ``grid``, and in metres down."""
         north, east = (

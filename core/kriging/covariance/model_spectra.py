@@ -16,7 +16,7 @@ from ...operator.periodic import kernel_spectra
 from ...runtime.libraries import fft
 from ...runtime.machine import require_memory
 from ...runtime.progress import Progress, Stage
-from ..problem import Problem
+from ..problem import LevelProblem
 from ..spectra import fast_period
 from .model import Covariance
 from .periodogram import TILE, Periodogram
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-9
 class ModelSpectra:
     """Predicts ``periodogram`` for the layers of ``problem``, continued sideways without end."""
 
-    def __init__(self, problem: Problem, periodogram: Periodogram, progress: Progress) -> None:
+    def __init__(self, problem: LevelProblem, periodogram: Periodogram, progress: Progress) -> None:
         mesh, self._periodogram = problem.mesh, periodogram
         self._grid = mesh.grid
         spacing = np.array(mesh.grid.spacing)

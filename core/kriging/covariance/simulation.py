@@ -46,7 +46,7 @@ def simulate_density(
         "Use larger cells, fewer layers or a smaller extent.",
     )
     tables = _covariance_spectra(mesh, covariance, levels, period, Stage(progress, 0.0, 0.35))
-    waves = np.empty((mesh.layers, *half_plane), complex)
+    spectra = np.empty((mesh.layers, *half_plane), complex)
     lost = np.zeros(period[0])
 
     def filter_rows(rows: slice) -> None:
@@ -56,17 +56,17 @@ def simulate_density(
         generator = np.random.default_rng([seed, rows.start])
         noise = generator.standard_normal((*power.shape, 2)).view(complex)[..., 0]
         noise *= np.sqrt(np.maximum(power, 0) * (levels * math.prod(period) / 2))
-        waves[:, rows] = fft.ifft(noise, axis=0, overwrite_x=True)[: mesh.layers]
+        spectra[:, rows] = fft.ifft(noise, axis=0, overwrite_x=True)[: mesh.layers]
 
     block = max(1, _BLOCK_VALUES // (levels * half_plane[1]))
     for_each_span(filter_rows, period[0], block, Stage(progress, 0.35, 0.85))
     _warn_of_error(2 * lost.sum() / (levels * math.prod(period) * covariance.sill), progress)
     # These columns are their own mirror images, and the real transform keeps half their power.
-    waves[..., 2 * np.arange(half_plane[1]) % period[1] == 0] *= math.sqrt(2)
+    spectra[..., 2 * np.arange(half_plane[1]) % period[1] == 0] *= math.sqrt(2)
     density = np.empty(mesh.shape)
-    for layer, wave in enumerate(waves):
+    for layer, spectrum in enumerate(spectra):
         progress.update(0.85 + 0.15 * layer / mesh.layers)
-        density[layer] = inverse(wave, period, mesh.grid.shape)
+        density[layer] = inverse(spectrum, period, mesh.grid.shape)
     return density
 
 

@@ -9,12 +9,14 @@ from typing import Protocol
 import numpy as np
 
 from ...arrays import Array
-from ...operator.kernels import half_space_kernel
+from ...mesh.mesh import Mesh
+from ...operator.kernels import half_space_kernel, sensitivity_matrix
 from ...runtime.blocks import spans
 from ...runtime.products import product
 from ...runtime.progress import Progress
-from ..earth import BoxCovariance
-from ..problem import Problem
+from ...survey.survey import Survey
+from ..estimate import FiniteModel
+from ..problem import LevelProblem
 from ..spectra import Spectra
 from .symmetry import Symmetry, fold
 
@@ -23,26 +25,36 @@ _PRODUCT_VALUES = 2**25
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class DistinctReadings:
     """One reading of every set of images."""
 
     #: An index into the problem's components.
     component: Array
     #: The station's images, ``(moves, readings)``.
     station: Array
+    #: The standard deviation of each one's noise.
+    noise: Array
 
     @classmethod
-    def on_grid(cls, problem: Problem, symmetry: Symmetry) -> Readings:
+    def of(cls, survey: Survey) -> DistinctReadings:
+        """Those that a survey has, at stations that are named by their index in it."""
+        weights = survey.weights
+        station, component = np.nonzero(weights.T)
+        return cls(component, station[None], 1 / weights[component, station])
+
+    @classmethod
+    def on_grid(cls, problem: LevelProblem, symmetry: Symmetry) -> DistinctReadings:
         """Every component at every station, which is named by its cell's flat index."""
         cells = symmetry.cells[:, problem.stations.ravel()[symmetry.cells[0]]]
         count = len(problem.components)
-        return cls(np.tile(np.arange(count), cells.shape[1]), np.repeat(cells, count, axis=1))
+        component = np.tile(np.arange(count), cells.shape[1])
+        return cls(component, np.repeat(cells, count, axis=1), np.array(problem.noise)[component])
 
     def __len__(self) -> int:
         return len(self.component)
 
 
-class Source(Protocol):
+class CovarianceSource(Protocol):
     """Each method returns one new array for every symmetry block."""
 
     def among(self, span: slice, progress: Progress) -> list[Array]:
@@ -60,9 +72,9 @@ class LagTables:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: LevelProblem,
         symmetry: Symmetry,
-        readings: Readings,
+        readings: DistinctReadings,
         spectra: Spectra,
         progress: Progress,
     ) -> None:
@@ -109,33 +121,32 @@ class Sensitivities:
 
     def __init__(
         self,
-        problem: Problem,
+        model: FiniteModel,
         symmetry: Symmetry,
         count: int,
         rows: Callable[[slice], Array],
         kept: Array,
     ) -> None:
         self._symmetry, self._rows, self._kept = symmetry, rows, kept
-        self._batch = max(1, _BATCH_PRISMS // problem.mesh.size)
-        self._columns = problem.mesh.grid.columns
-        self.prior = BoxCovariance(problem.mesh, problem.covariance)
+        self._mesh, self._prior = model.mesh, model.prior
+        self._batch = max(1, _BATCH_PRISMS // model.mesh.size)
         order, cells = symmetry.cells.shape
-        #: ``(blocks, readings, cells, layers)``, filled as ``among`` goes.
-        self.kernels = np.empty((order, count, cells, problem.mesh.layers))
-        self._cross = np.empty((order, count, len(kept), problem.mesh.layers))
+        # ``(blocks, readings, cells, layers)``, filled as ``among`` goes.
+        self._kernels = np.empty((order, count, cells, model.mesh.layers))
+        self._cross = np.empty((order, count, len(kept), model.mesh.layers))
 
     def among(self, span: slice, progress: Progress) -> list[Array]:
         count = span.stop - span.start
-        cross = np.empty_like(self.kernels[:, span])
+        cross = np.empty_like(self._kernels[:, span])
         for part in spans(count, self._batch):
             progress.update(0.0)
             kernels = self._rows(slice(span.start + part.start, span.start + part.stop))
-            self._fold(kernels, self.kernels[:, span][:, part])
-            self._fold(self.prior.apply(kernels), cross[:, part])
+            self._fold(kernels, self._kernels[:, span][:, part])
+            self._fold(self._prior.apply(kernels), cross[:, part])
         self._cross[:, span] = cross[:, :, self._kept]
         cross /= self._symmetry.repeats[:, None]
         blocks = [np.empty((span.stop, count)) for _ in cross]
-        for block, kernels, covariances in zip(blocks, self.kernels, cross):
+        for block, kernels, covariances in zip(blocks, self._kernels, cross):
             flat = kernels.reshape(len(kernels), -1)
             for part in spans(span.stop, max(1, _PRODUCT_VALUES // flat.shape[1])):
                 progress.update(0.0)
@@ -145,13 +156,25 @@ class Sensitivities:
     def cross(self, cells: Array) -> list[Array]:
         return [block.take(np.searchsorted(self._kept, cells), axis=1) for block in self._cross]
 
+    def projected(self, weights: Array) -> Array:
+        """The sum of the sensitivities times signed ``(moves, readings)`` weights, on the mesh."""
+        pairs = zip(fold(weights.copy()), self._kernels)
+        images = fold([np.einsum("r,rcl->lc", part, kernels) for part, kernels in pairs])
+        model = np.empty((self._mesh.layers, self._mesh.grid.size))
+        model[:, self._symmetry.cells] = np.stack(images, axis=1) / len(images)
+        return model.reshape(self._mesh.shape)
+
     def _fold(self, models: Array, into: Array) -> None:
-        images = [models[np.divmod(cells, self._columns)] for cells in self._symmetry.cells]
+        images = [
+            models[np.divmod(cells, self._mesh.grid.columns)] for cells in self._symmetry.cells
+        ]
         for block, folded in zip(into, fold(images)):
             block[:] = folded.transpose(2, 0, 1)
 
 
-def grid_sensitivities(problem: Problem, readings: Readings) -> Callable[[slice], Array]:
+def grid_sensitivities(
+    problem: LevelProblem, readings: DistinctReadings
+) -> Callable[[slice], Array]:
     """``Sensitivities``' rows for stations on the grid: windows of one table of kernels."""
     mesh = problem.mesh
     rows, columns = mesh.grid.shape
@@ -171,3 +194,22 @@ def grid_sensitivities(problem: Problem, readings: Readings) -> Callable[[slice]
         return np.ascontiguousarray(np.moveaxis(np.array(picked), 0, -1))
 
     return windows
+
+
+def station_sensitivities(
+    survey: Survey, mesh: Mesh, readings: DistinctReadings
+) -> Callable[[slice], Array]:
+    """``Sensitivities``' rows for stations anywhere: every prism is evaluated for each."""
+    # A station's readings may straddle two spans, and its kernels are the costly part.
+    recent: dict[int, Array] = {}
+
+    def rows(span: slice) -> Array:
+        stations = readings.station[0, span]
+        fresh = np.setdiff1d(stations, list(recent))
+        found = {**recent, **dict(zip(fresh, sensitivity_matrix(survey.take(fresh), mesh)))}
+        recent.clear()
+        recent[stations[-1]] = found[stations[-1]]
+        picked = [found[at][part] for at, part in zip(stations, readings.component[span])]
+        return np.stack([np.moveaxis(kernel, 0, -1) for kernel in picked], axis=-1)
+
+    return rows

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.prism import grid_weights
-from ..problem import Problem
+from ..problem import LevelProblem
 
 # Of the stations. Beyond this, taking the missing ones away costs what the blocks save.
 _MOST_MISSING = 0.12
@@ -44,7 +44,7 @@ class Symmetry:
         return cls(np.arange(cell_count)[None], np.ones((1, component_count)))
 
     @classmethod
-    def of(cls, problem: Problem) -> Symmetry:
+    def of(cls, problem: LevelProblem) -> Symmetry:
         grid = problem.mesh.grid
         if problem.known is not None:
             return cls.none(grid.size, len(problem.components))
@@ -75,7 +75,7 @@ class Symmetry:
         return (self.cells == self.cells[0]).sum(axis=0)
 
 
-def completed(problem: Problem) -> Problem:
+def completed(problem: LevelProblem) -> LevelProblem:
     """With the few stations that it lacks to be symmetric, which are cheap to take away again."""
     stations = problem.stations | problem.stations[::-1]
     whole = replace(problem, stations=stations | stations[:, ::-1])
@@ -84,7 +84,7 @@ def completed(problem: Problem) -> Problem:
     return whole if few and Symmetry.of(whole).order > Symmetry.of(problem).order else problem
 
 
-def _is_mirrored(problem: Problem) -> bool:
+def _is_mirrored(problem: LevelProblem) -> bool:
     """Whether the covariance's axes lie along the grid's, or it has none."""
     covariance, grid = problem.covariance, problem.mesh.grid
     near = 0.2 * min(covariance.range_major, covariance.range_minor) / np.array(grid.spacing)

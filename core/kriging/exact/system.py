@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array
+from ...mesh.boundary import trimmed
 from ...runtime.blocks import spans
 from ...runtime.machine import require_memory
 from ...runtime.products import product
 from ...runtime.progress import SILENT, Progress, Stage
 from ...solvers.cholesky import BLOCK, Cholesky
-from ..earth import known_cells, prior_between
-from ..problem import Problem
-from ..spectra import Shape, Spectra, open_period, open_spectra, spectra_bytes
-from .sources import LagTables, Readings, Sensitivities, Source, grid_sensitivities
+from ...survey.survey import Survey
+from ..estimate import Estimate, FiniteModel, InfiniteModel
+from ..prior import known_cells, prior_between
+from ..problem import LevelProblem
+from ..scattered.problem import SurveyProblem
+from ..spectra import Shape, open_period, open_spectra, spectra_bytes
+from .sources import (
+    CovarianceSource,
+    DistinctReadings,
+    LagTables,
+    Sensitivities,
+    grid_sensitivities,
+    station_sensitivities,
+)
 from .symmetry import Symmetry, completed, fold
 
 # Prisms whose variance is found together.
@@ -26,7 +37,7 @@ _EXTRA_GAP = 96
 
 
 @dataclass(frozen=True)
-class Cost:
+class ExactCost:
     """Floating-point operations, by stage, and peak bytes."""
 
     factor: float
@@ -38,7 +49,37 @@ class Cost:
         return self.factor + self.variance
 
 
-def system_cost(blocks: int, readings: int, prisms: int, box_prisms: int = 0) -> Cost:
+def _period(problem: LevelProblem) -> Shape:
+    """Wider than the fast method's, since quiet data feel even a distant repeat."""
+    rows, columns = problem.mesh.grid.shape
+    return open_period(problem, (rows + _EXTRA_GAP, columns + _EXTRA_GAP))
+
+
+def exact_cost(problem: SurveyProblem, with_variance: bool = True) -> ExactCost:
+    """What ``ExactCokriging`` will need."""
+    mesh, count = problem.mesh, len(problem.survey.components)
+    if not problem.is_level:
+        padded = problem.padded(problem.padding(exact=True)).mesh.size
+        # The variance always counts, so that asking for it does not change the density's method.
+        cost = _blocks_cost(1, problem.data_count, mesh.size, padded)
+        return replace(cost, memory=cost.memory + 8.0 * BLOCK * padded)
+    level = problem.levelled()
+    whole = completed(level)
+    symmetry = Symmetry.of(whole)
+    stations = int(whole.stations.ravel()[symmetry.cells[0]].sum())
+    readings = stations * count + len(problem.known_values)
+    prisms = symmetry.cells.shape[1] * mesh.layers
+    cost = _blocks_cost(symmetry.order, readings, prisms, prisms if problem.closed else 0)
+    memory = cost.memory + 64.0 * mesh.size * count
+    if not problem.closed:
+        memory += spectra_bytes(level, _period(level))
+    missing = count * np.count_nonzero(whole.stations & ~level.stations)
+    memory += 24.0 * missing * symmetry.order * (readings + _PRISMS_AT_ONCE)
+    slower = 1 + missing / readings * (2 + missing / readings)
+    return ExactCost(cost.factor, cost.variance * slower * with_variance, memory)
+
+
+def _blocks_cost(blocks: int, readings: int, prisms: int, box_prisms: int) -> ExactCost:
     """Of ``blocks`` systems, each with so many readings and prisms whose variance is wanted.
 
     ``box_prisms`` is the prisms a block, where the covariances come from ``Sensitivities``.
@@ -47,41 +88,26 @@ def system_cost(blocks: int, readings: int, prisms: int, box_prisms: int = 0) ->
     values = readings * (readings / 2 + 3 * _PRISMS_AT_ONCE)
     if box_prisms:
         values += (readings + BLOCK) * (box_prisms + prisms)
-    return Cost(blocks * factor, blocks * readings**2 * prisms, 8.0 * blocks * values + 1e8)
+    return ExactCost(blocks * factor, blocks * readings**2 * prisms, 8.0 * blocks * values + 1e8)
 
 
-def _period(problem: Problem) -> Shape:
-    """Wider than the fast method's, since quiet data feel even a distant repeat."""
-    rows, columns = problem.mesh.grid.shape
-    return open_period(problem, (rows + _EXTRA_GAP, columns + _EXTRA_GAP))
+def require_exact_memory(problem: SurveyProblem) -> None:
+    require_memory(
+        exact_cost(problem).memory,
+        f"The exact method, with {problem.data_count:,} readings and {problem.mesh.size:,} prisms,",
+        "Use the fast method, a smaller extent, larger cells, or fewer layers or components.",
+    )
 
 
-def exact_cost(problem: Problem, with_variance: bool = True) -> Cost:
-    """What ``ExactCokriging`` will need."""
-    whole = completed(problem)
-    symmetry, mesh = Symmetry.of(whole), problem.mesh
-    stations = int(whole.stations.ravel()[symmetry.cells[0]].sum())
-    readings = stations * len(problem.components) + known_cells(problem).shape[1]
-    prisms = symmetry.cells.shape[1] * mesh.layers
-    cost = system_cost(symmetry.order, readings, prisms, prisms if problem.closed else 0)
-    memory = cost.memory + 64.0 * mesh.size * len(problem.components)
-    if not problem.closed:
-        memory += spectra_bytes(problem, _period(problem))
-    missing = len(problem.components) * np.count_nonzero(whole.stations & ~problem.stations)
-    memory += 24.0 * missing * symmetry.order * (readings + _PRISMS_AT_ONCE)
-    slower = 1 + missing / readings * (2 + missing / readings)
-    return Cost(cost.factor, cost.variance * slower * with_variance, memory)
-
-
-class System:
+class FactoredSystem:
     """The factored equations of some readings, followed by the problem's known densities."""
 
     def __init__(
         self,
-        problem: Problem,
+        problem: SurveyProblem,
         symmetry: Symmetry,
-        readings: Readings,
-        source: Source,
+        readings: DistinctReadings,
+        source: CovarianceSource,
         progress: Progress,
     ) -> None:
         self._problem, self._symmetry, self._source = problem, symmetry, source
@@ -89,7 +115,7 @@ class System:
         self._missing: tuple[Array, list[Array], Cholesky] | None = None
         self._factors = [Cholesky() for _ in range(symmetry.order)]
         repeats = (readings.station == readings.station[0]).sum(axis=0)
-        nugget = np.square(problem.noise)[readings.component] * repeats
+        nugget = np.square(readings.noise) * repeats
         for span in spans(len(readings), BLOCK):
             done = (span.start / len(readings)) ** 2
             pause = Stage(progress, done, done)
@@ -160,68 +186,70 @@ class System:
 
 
 class ExactCokriging:
-    """The exact method for stations on the grid."""
+    """The exact method. Only a level grid has symmetry blocks, and tables of its covariances."""
 
-    def __init__(self, problem: Problem, progress: Progress = SILENT) -> None:
-        require_memory(
-            exact_cost(problem).memory,
-            f"The exact method, with {problem.data_count:,} readings and "
-            f"{problem.mesh.size:,} prisms,",
-            "Use the fast method, a smaller extent, larger cells or fewer components.",
-        )
-        self._problem = problem
-        whole = completed(problem)
-        self._symmetry = symmetry = Symmetry.of(whole)
-        self._readings = readings = Readings.on_grid(whole, symmetry)
-        self._cells = np.arange(symmetry.cells.shape[1])
-        #: Of the open boundary, for whoever needs them next.
-        self.spectra: Spectra | None = None
-        source: Source
-        if problem.closed:
-            rows = grid_sensitivities(problem, readings)
-            source = Sensitivities(problem, symmetry, len(readings), rows, self._cells)
+    def __init__(self, problem: SurveyProblem, progress: Progress = SILENT) -> None:
+        require_exact_memory(problem)
+        survey, padding = problem.survey, problem.padding(exact=True)
+        padded, count = problem.padded(padding), len(survey.components)
+        self._problem, grid = problem, padded.mesh.grid
+        level = problem.levelled() if problem.is_level else None
+        if level is None:
+            symmetry, readings = Symmetry.none(grid.size, count), DistinctReadings.of(survey)
+            missing = np.zeros(0, int)
         else:
-            self.spectra = open_spectra(problem, _period(problem), Stage(progress, 0.0, 0.1))
-            source = LagTables(problem, symmetry, readings, self.spectra, progress)
-        self._system = System(problem, symmetry, readings, source, Stage(progress, 0.1, 1.0))
-        missing = np.flatnonzero(whole.stations & ~problem.stations)
+            whole = completed(level)
+            symmetry = Symmetry.of(whole)
+            readings = DistinctReadings.on_grid(whole, symmetry)
+            missing = np.flatnonzero(whole.stations & ~level.stations)
+        self._symmetry, self._readings = symmetry, readings
+        # Each of the mesh's own cells in the padded grid, and each of that grid's in the symmetry.
+        self._cells = trimmed(np.arange(grid.size).reshape(grid.shape), padding)
+        self._sets = np.empty(grid.size, int)
+        self._sets[symmetry.cells] = np.arange(symmetry.cells.shape[1])
+        source: CovarianceSource
+        if level is not None and not problem.closed:
+            spectra = open_spectra(level, _period(level), Stage(progress, 0.0, 0.1))
+            self._infinite = InfiniteModel(level, spectra)
+            source = LagTables(level, symmetry, readings, spectra, Stage(progress, 0.1, 0.1))
+        else:
+            self._finite = FiniteModel(problem, padding, Stage(progress, 0.0, 0.0))
+            rows = (
+                station_sensitivities(survey, padded.mesh, readings)
+                if level is None
+                else grid_sensitivities(level, readings)
+            )
+            kept = np.unique(self._sets[self._cells])
+            source = Sensitivities(self._finite, symmetry, len(readings), rows, kept)
+        self._source = source
+        self._system = FactoredSystem(padded, symmetry, readings, source, Stage(progress, 0.1, 1.0))
         if missing.size:
-            count = len(problem.components)
             keys = (count * missing[:, None] + np.arange(count)).ravel()
             units = (count * readings.station + readings.component)[..., None] == keys
             signs = symmetry.signs[:, readings.component, None]
             self._system.leave_out(signs * units, Stage(progress, 1.0, 1.0))
 
-    def variance(self, progress: Progress = SILENT) -> Array:
-        """The variance of every prism, ``(layers, rows, columns)``."""
-        mesh = self._problem.mesh
-        variance = np.empty((mesh.layers, mesh.grid.size))
-        variance[:, self._symmetry.cells] = self._system.variance(self._cells, progress)
-        return variance.reshape(mesh.shape)
+    def variance(self, progress: Progress, window: tuple[slice, ...] = ()) -> Array:
+        """``(layers, rows, columns)`` in (kg/m³)², under the mesh or a ``window`` of its cells."""
+        cells = self._cells[window]
+        sets = np.unique(self._sets[cells])
+        variance = np.empty((self._problem.mesh.layers, len(self._sets)))
+        variance[:, self._symmetry.cells[:, sets]] = self._system.variance(sets, progress)
+        return variance.take(cells, axis=1)
 
-    def column_variance(self, row: int, column: int, progress: Progress = SILENT) -> Array:
-        """The variance of each layer under one cell."""
-        cell = row * self._problem.mesh.grid.columns + column
-        move, at = np.nonzero(self._symmetry.cells == cell)
-        return self._system.variance(at[:1], progress)[:, move[0], 0]
-
-    def weights(self, data: Array) -> tuple[Array, Array]:
-        """The weights of ``(components, rows, columns)`` readings, and of the known densities."""
-        readings, known = self._readings, self._problem.known
+    def estimate(self, at: Survey | None, progress: Progress) -> Estimate:
+        """The density from the survey's values, and its field ``at``."""
+        problem, readings = self._problem, self._readings
+        values, places = problem.survey.values, (readings.component, readings.station)
+        if problem.is_level:
+            values = np.nan_to_num(problem.survey.rasterised(values)).reshape(len(values), -1)
         signs = self._symmetry.signs[:, readings.component]
-        data = np.where(self._problem.stations, data, 0.0)
-        images = signs * data.reshape(len(data), -1)[readings.component, readings.station]
-        solved = self._system.solve(
-            images if known is None else np.append(images, known.values)[None]
-        )
-        weights = np.zeros((len(data), data[0].size))
-        np.add.at(
-            weights, (readings.component, readings.station), signs * solved[:, : len(readings)]
-        )
-        return weights.reshape(data.shape), solved[0, len(readings) :]
-
-
-def column_variance(problem: Problem, row: int, column: int, progress: Progress = SILENT) -> Array:
-    """The exact variance of each layer under one cell, in (kg/m³)²."""
-    solver = ExactCokriging(problem, Stage(progress, 0.0, 0.95))
-    return solver.column_variance(row, column, Stage(progress, 0.95, 1.0))
+        known = np.tile(problem.known_values, (len(signs), 1))
+        solved = self._system.solve(np.hstack([signs * values[places], known]))
+        solved, known = solved[:, : len(readings)], solved[0, len(readings) :]
+        if isinstance(self._source, Sensitivities):
+            return self._finite.estimate(self._source.projected(solved), known, at, progress)
+        weights = np.zeros(values.shape)
+        np.add.at(weights, places, signs * solved)
+        grids = weights.reshape(-1, *problem.mesh.grid.shape)
+        return self._infinite.estimate(grids, known, at, progress)

@@ -10,15 +10,16 @@ import numpy as np
 from ...arrays import Array
 from ...runtime.progress import Progress, Stage
 from ..exact.system import ExactCokriging
-from ..problem import Problem
+from ..problem import LevelProblem
+from ..scattered.problem import SurveyProblem
 from ..spectra import Shape
 
-# Readings in the box whose walls are copied, and in the one that checks the copying.
+# DistinctReadings in the box whose walls are copied, and in the one that checks the copying.
 _BOX_READINGS, _CHECK_READINGS = 3000, 1200
 _LONGEST_SIDE = 48
 
 
-def close_walls(problem: Problem, variance: Array, progress: Progress) -> tuple[Array, float]:
+def close_walls(problem: LevelProblem, variance: Array, progress: Progress) -> tuple[Array, float]:
     """The closed variance from the open one, and its error as a share of the sill.
 
     The error is that of the same steps, on a smaller scale, in the corner with most stations.
@@ -40,26 +41,27 @@ def close_walls(problem: Problem, variance: Array, progress: Progress) -> tuple[
     return closed, float(np.abs(copied - exact).max() / sill)
 
 
-def _box_shape(problem: Problem, readings: int) -> Shape:
+def _box_shape(problem: LevelProblem, readings: int) -> Shape:
     side = min(math.isqrt(readings // len(problem.components)), _LONGEST_SIDE)
     return min(side, problem.mesh.grid.rows), min(side, problem.mesh.grid.columns)
 
 
-def _box(problem: Problem, stations: Array) -> Problem:
+def _box(problem: LevelProblem, stations: Array) -> LevelProblem:
     grid = problem.mesh.grid.window(*(slice(0, count) for count in stations.shape))
     return replace(problem, mesh=replace(problem.mesh, grid=grid), stations=stations, known=None)
 
 
-def _both_ways(problem: Problem, progress: Progress) -> list[Array]:
+def _both_ways(problem: LevelProblem, progress: Progress) -> list[Array]:
     """The exact variance with an open and with a closed boundary."""
     variances = []
     for closed in (False, True):
         pause = Stage(progress, closed / 2, closed / 2)
-        variances.append(ExactCokriging(replace(problem, closed=closed), pause).variance(pause))
+        box = SurveyProblem.of_level(replace(problem, closed=closed))
+        variances.append(ExactCokriging(box, pause).variance(pause))
     return variances
 
 
-def _with_walls(problem: Problem, variance: Array, box: Shape, progress: Progress) -> Array:
+def _with_walls(problem: LevelProblem, variance: Array, box: Shape, progress: Progress) -> Array:
     """Add what walls do to a full box, at the same distances from the nearest walls."""
     sill = problem.covariance.sill
     opened, closed = _both_ways(_box(problem, np.ones(box, dtype=bool)), progress)

@@ -14,13 +14,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.libraries import ndimage
 from ...runtime.machine import require_memory
 from ...runtime.products import product
 from ...runtime.progress import Progress, Stage
 from ...solvers.conjugate import block_quadratic_form
-from ..earth import mix
-from ..problem import Problem
-from ..spectra import Spectra, forward, inverse, open_period, open_spectra
+from ..covariance.model import Covariance
+from ..exact.system import ExactCokriging
+from ..posterior import INSIDE_TOLERANCE
+from ..problem import LevelProblem
+from ..scattered.problem import SurveyProblem
+from ..spectra import Spectra, inverse, open_period, open_spectra
 
 # Stations count within this many ranges or depths of the cell, but within these limits in cells.
 _REACH, _NEAREST, _FARTHEST = 3.0, 48, 96
@@ -36,52 +40,89 @@ _EDGE_LEAK = 0.02
 _QUIET = 10.0
 
 
-def nearby_window(problem: Problem, cell: tuple[int, int]) -> tuple[slice, slice]:
-    """The rows and columns whose stations count for the variance under ``cell``."""
-    grid = problem.mesh.grid
-    cells = np.clip(np.ceil(_REACH * sight(problem) / np.array(grid.spacing)), _NEAREST, _FARTHEST)
-    rows, columns = (
-        slice(max(at - half, 0), min(at + half + 1, count))
-        for at, half, count in zip(cell, cells.astype(int).tolist(), grid.shape)
-    )
-    return rows, columns
+def central_station(stations: Array) -> tuple[int, int]:
+    """The station farthest from any edge or hole; of several, the nearest to the middle."""
+    clearance = ndimage.distance_transform_cdt(np.pad(stations, 1))[1:-1, 1:-1]
+    cells = np.argwhere(clearance == clearance.max())
+    row, column = cells[np.argmin(np.hypot(*(cells - np.array(stations.shape) // 2).T))]
+    return int(row), int(column)
 
 
-def sight(problem: Problem) -> float:
+def _search_radius(problem: LevelProblem) -> float:
     """The distance in metres over which stations matter: the longest range, or the depth."""
-    covariance, depth = problem.covariance, problem.height + sum(problem.mesh.thicknesses)
-    return max(covariance.range_major, covariance.range_minor, depth)
+    return max(problem.covariance.longest, problem.height + sum(problem.mesh.thicknesses))
 
 
-class NearbyColumn:
-    """For the stations in ``window``, under an open boundary.
+class ColumnVariance:
+    """The share of the sill in some ``layers`` under the central ``cell``, for each of ``cases``.
 
-    The spectra are worked out once for all ``components``, and each problem takes its share.
+    The fast method takes the stations in a window, under an open boundary. Its spectra are worked
+    out once for all the components, and each case takes its share.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        components: Sequence[str],
-        cell: tuple[int, int],
-        window: tuple[slice, slice],
-        layers: slice,
-        progress: Progress,
-    ) -> None:
-        self.covariance = problem.covariance
-        self._components, self._stations = tuple(components), problem.stations[window]
-        everything = replace(problem, components=self._components, noise=(1.0,) * len(components))
-        spectra = open_spectra(everything, open_period(everything, self._stations.shape), progress)
-        self._spectra = replace(spectra, cross=spectra.cross[layers])
+    def __init__(self, cases: Sequence[SurveyProblem], method: str, layers: slice) -> None:
+        last, grid = cases[-1].levelled(), cases[-1].mesh.grid
+        self.cell, self.depths = central_station(last.stations), last.mesh.centre_depths
+        self._method, self._layers, self._error = method, layers, 0.0
+        self._components = tuple(dict.fromkeys(n for case in cases for n in case.survey.components))
+        # One window for the whole sweep, so that it cannot show in the curves.
+        halves = np.ceil(_REACH * _search_radius(last) / np.array(grid.spacing))
+        rows, columns = (
+            np.arange(max(at - half, 0), min(at + half + 1, count))
+            for at, half, count in zip(
+                self.cell, np.clip(halves, _NEAREST, _FARTHEST).astype(int), grid.shape
+            )
+        )
+        self._stations = last.stations[rows[:, None], columns]
         # The cell's offset from each station.
-        rows, columns = (at - np.arange(part.start, part.stop) for at, part in zip(cell, window))
-        self._offsets = rows[:, None], columns
+        self._offsets = self.cell[0] - rows[:, None], self.cell[1] - columns
+        self._spectra_of: tuple[Covariance, float] | None = None
 
-    def variance(self, problem: Problem, progress: Progress) -> tuple[Array, float]:
-        """The variance in each layer, and its estimated excess, both as shares of the sill.
+    def shares(self, case: SurveyProblem, progress: Progress) -> Array:
+        if self._method == "exact":
+            solver = ExactCokriging(case, Stage(progress, 0.0, 0.95))
+            cell = tuple(slice(at, at + 1) for at in self.cell)
+            column = solver.variance(Stage(progress, 0.95, 1.0), cell)
+            return column[self._layers, 0, 0] / case.covariance.sill
+        level = case.levelled()
+        if self._spectra_of != (level.covariance, level.height):
+            self._spectra_of, names = (level.covariance, level.height), self._components
+            everything = replace(level, components=names, noise=(1.0,) * len(names))
+            period = open_period(everything, self._stations.shape)
+            spectra = open_spectra(everything, period, Stage(progress, 0.0, 0.0))
+            self._spectra = replace(spectra, cross=spectra.cross[self._layers])
+        shares, error = self._iterate(level, progress)
+        self._error = max(self._error, error)
+        return shares
 
-        ``problem`` differs from the first only in its components and noise.
-        """
+    def review(
+        self, problem: SurveyProblem, best: SurveyProblem, progress: Progress
+    ) -> tuple[float, int, list[str]]:
+        """The fast method's error, the stations that it used, and what may be amiss with it."""
+        stations, warnings = int(self._stations.sum()), []
+        if problem.closed:
+            warnings.append(
+                "The fast method ranks with an open boundary, which differs little under the "
+                "middle of a large mesh. For a closed box, use the exact method on a smaller "
+                "extent."
+            )
+        sides = np.multiply(self._stations.shape, problem.mesh.grid.spacing)
+        if stations < problem.survey.size and min(sides) < 4 * _search_radius(problem.levelled()):
+            warnings.append(
+                f"Only the stations in the middle {sides[1]:,.0f} × {sides[0]:,.0f} m are used. "
+                "That is small for this range and depth, so the variance is too high. Use larger "
+                "cells."
+            )
+        if self._error > INSIDE_TOLERANCE:
+            warnings.append(
+                f"The fast method’s variances may be too high by up to {self._error:.2f} of the "
+                "sill. This happens with low, quiet surveys. Use the exact method on a smaller "
+                "extent."
+            )
+        return self._error, stations, warnings
+
+    def _iterate(self, problem: LevelProblem, progress: Progress) -> tuple[Array, float]:
+        """The variance in each layer, and its estimated excess, both as shares of the sill."""
         picked = [self._components.index(name) for name in problem.components]
         whole, count = self._spectra, len(picked)
         require_memory(
@@ -90,7 +131,7 @@ class NearbyColumn:
             "Use larger cells, fewer layers or shorter ranges.",
         )
         among = whole.among[np.ix_(picked, picked)]
-        cross = whole.cross[:, picked] / math.sqrt(self.covariance.sill)
+        cross = whole.cross[:, picked] / math.sqrt(problem.covariance.sill)
         spectra = Spectra(whole.period, whole.phases[picked], cross, among)
         pause = Stage(progress, 0.0, 0.0)
         endless = np.einsum("abij,lbij->laij", spectra.precision(problem.noise, pause), cross)
@@ -103,8 +144,8 @@ class NearbyColumn:
         )
 
         nugget = np.diag(np.square(problem.noise))[:, :, None, None]
-        clarity = np.mean([among[at, at] / nugget[at, at] for at in range(count)], axis=0)
-        guess = replace(spectra, among=among + _EDGE_LEAK * clarity * nugget).precision(
+        signal_to_noise = np.mean([among[at, at] / nugget[at, at] for at in range(count)], axis=0)
+        guess = replace(spectra, among=among + _EDGE_LEAK * signal_to_noise * nugget).precision(
             problem.noise, pause
         )
         covariance = among + nugget
@@ -119,7 +160,7 @@ class NearbyColumn:
             progress=progress,
         )
         error = max(error, _ACCURACY)
-        if count > 1 and np.median(clarity) > _QUIET:
+        if count > 1 and np.median(signal_to_noise) > _QUIET:
             # Several components with little noise learn from the edges more slowly than the search
             # can notice. An endless survey then sets the only sure limit.
             most = spectra.mean(np.einsum("laij,laij->lij", cross, endless))
@@ -141,11 +182,9 @@ class NearbyColumn:
         shape, results = self._stations.shape, np.empty_like(vectors)
         for vector, result in zip(vectors, results):
             progress.update(0.0)
-            spectrum = forward(vector.reshape(-1, *shape), spectra.period)
-            spectrum *= spectra.phases
-            spectrum = mix(matrices, spectrum)
-            spectrum *= spectra.phases.conj()
-            result[:] = (inverse(spectrum, spectra.period, shape) * self._stations).ravel()
+            result[:] = (
+                spectra.convolve(matrices, vector.reshape(-1, *shape)) * self._stations
+            ).ravel()
         return results
 
 

@@ -19,8 +19,8 @@ from ...runtime.libraries import ndimage
 from ...runtime.products import product
 from ...runtime.progress import Progress
 from ...solvers.cholesky import Cholesky
-from ..earth import known_cells, prior_between
-from ..problem import Problem
+from ..prior import among_known, known_cells, prior_between
+from ..problem import LevelProblem
 from ..spectra import Spectra
 
 #: Cells along the side of a tile.
@@ -84,7 +84,7 @@ class Neighbourhood:
     """The covariances of ``blocks`` with each other and with the prisms under their tile."""
 
     def __init__(
-        self, problem: Problem, spectra: Spectra, blocks: Array, progress: Progress
+        self, problem: LevelProblem, spectra: Spectra, blocks: Array, progress: Progress
     ) -> None:
         self._problem, self._spectra, self.blocks = problem, spectra, blocks
         self.layers = np.arange(problem.mesh.layers)
@@ -198,8 +198,6 @@ class Neighbourhood:
             between[:, here] = self._with_prisms(self._known_tables[layer], *known[1:, here])[
                 chosen
             ]
-        own = prior_between(problem, known[:, :, None], known[:, None])
-        own += (problem.known.error**2 if problem.known else 0.0) * np.eye(len(own))
         layer, row, column = np.indices((len(self.layers), TILE, TILE)).reshape(3, -1)
         prior = prior_between(problem, known[:, :, None], (self.layers[layer], row, column))
-        return np.vstack([between, own]), prior
+        return np.vstack([between, among_known(problem, known)]), prior

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +17,9 @@ from ...arrays import Array
 from ...runtime.machine import require_memory
 from ...runtime.progress import Progress, Stage
 from ...tensor.components import weights
-from ..earth import known_cells
-from ..problem import Problem
+from ..posterior import VarianceCheck
+from ..prior import known_cells
+from ..problem import LevelProblem
 from ..spectra import open_period, open_spectra
 from .neighbourhood import TILE, Neighbourhood, block_sums, blocks_side, ring_blocks, summed_areas
 
@@ -55,15 +55,6 @@ _SIDES = {
 }
 
 
-@dataclass(frozen=True)
-class Check:
-    """The largest differences from exact windows, as shares of the sill."""
-
-    #: Under cells with stations all around them.
-    inside: float
-    anywhere: float
-
-
 def edge_tiles(stations: Array) -> Array:
     """True for each tile with both stations and gaps in or just around it."""
     rows, columns = (np.arange(0, count, TILE) - 1 for count in stations.shape)
@@ -82,9 +73,9 @@ def _has_blind_strike(components: Sequence[str]) -> bool:
 class TiledVariance:
     """Call ``solve``, then ``check``."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
+    def __init__(self, problem: LevelProblem, progress: Progress) -> None:
         mesh, covariance = problem.mesh, problem.covariance
-        longest = max(covariance.range_major, covariance.range_minor) / min(mesh.grid.spacing)
+        longest = covariance.longest / min(mesh.grid.spacing)
         reach = min(max(mesh.grid.shape), max(_USUAL_REACH, min(int(longest), _LONGEST_REACH)))
         margins = _MARGINS.get(len(problem.components), _MANY_COMPONENTS)
         *choices, widest = (ring_blocks(margin, reach) for margin in margins)
@@ -146,7 +137,7 @@ class TiledVariance:
         variance = self._sill - explained
         return np.clip(variance, 0.0, self._sill, out=variance)
 
-    def check(self, progress: Progress) -> Check:
+    def check(self, progress: Progress) -> VarianceCheck:
         """Solve a few tiles again, in every layer and with far more stations counted singly."""
         problem, window = self._problem, self._window
         # Where a tile loses much against a window, the window itself is no better than that.
@@ -165,7 +156,7 @@ class TiledVariance:
             inside = max(inside, float(apart[surrounded].max(initial=0.0)))
             anywhere = max(anywhere, float(apart[:rows, :columns].max()))
         unseen = _UNSEEN_WHEN_BLIND if _has_blind_strike(problem.components) else 0.0
-        return Check(inside + unseen, anywhere + unseen)
+        return VarianceCheck(inside + unseen, anywhere + unseen)
 
     @cached_property
     def _some_layers(self) -> tuple[Neighbourhood, Array]:

@@ -10,23 +10,21 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...mesh.placing import clearances, off_edges
 from ...mesh.slicing import below_ground
 from ...runtime.libraries import ndimage
 from ...runtime.progress import SILENT, Progress, Stage
 from ...survey.noise import Noise, component_noise
 from ...survey.planning import FlightPlan
+from ..exact.system import ExactCokriging
+from ..fast.column import central_station
 from ..modes import Modes
-from ..ranking import Combination, Ranking, central_station, sweep_values
-from .exact import exact_cost, solve_exactly
-from .plan import Plan
 from .problem import SurveyProblem
-from .variance import Tiles, careful_error
+from .tiling import Tiling
+from .variance import Tiles, refined_error
 
 # The patch over which the variance is averaged: in line spacings, and its limits in cells.
 _PATCH_SPACINGS, _PATCH_CELLS = 2, (6, 24)
-_QUICK = 3e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,9 @@ class Design:
     def _noise(self) -> Noise:
         return self.problem.survey.noise or Noise((1.0,))
 
-    def case(self, names: Combination, sweep: str = "depth", value: float = 0.0) -> SurveyProblem:
+    def case(
+        self, names: tuple[str, ...], sweep: str = "depth", value: float = 0.0
+    ) -> SurveyProblem:
         """With these components, and with what ``sweep`` names set to ``value``."""
         problem, survey = self.problem, self.problem.survey
         if sweep in ("spacing", "heading") and self.flight is not None:
@@ -65,14 +65,16 @@ class Design:
             survey = replace(survey, elevation=survey.elevation + value - problem.height)
         sizes = component_noise(names, value if sweep == "noise" else self.noise, self.ratios)
         noise = replace(self._noise, sizes=sizes, lengths=self._noise.lengths * len(names))
-        survey = off_edges(replace(survey, components=names, noise=noise), problem.mesh, SILENT)
+        survey = replace(survey, components=names, noise=noise)
+        if not problem.is_level:
+            survey = off_edges(survey, problem.mesh, SILENT)
         change: Any = {"range": {"range_major": value}, "azimuth": {"azimuth": value}}.get(
             sweep, {}
         )
         return replace(problem, survey=survey, covariance=replace(problem.covariance, **change))
 
 
-class _Patch:
+class PatchVariance:
     """The mean share of the sill, by depth below the ground, in a few columns around ``cell``."""
 
     def __init__(self, cases: Sequence[SurveyProblem], spacing: float, method: str) -> None:
@@ -90,21 +92,22 @@ class _Patch:
         self.depths = mesh.centre_depths[
             : max(mesh.layers - mesh.air_layers[self._window].max(), 1)
         ]
-        quick = sum(exact_cost(case).operations for case in cases) < _QUICK
-        self.method = method if method != "automatic" else "exact" if quick else "fast"
-        # One plan for all, so that it cannot show in the curves.
+        self._method = method
+        # One tiling for all, so that it cannot show in the curves.
         ends = [cases[0], cases[-1], max(cases, key=lambda case: len(case.survey.components))]
-        plans = [Plan.of(case, tile=side) for case in ends]
-        self._pitch = min(plan.pitch for plan in plans)
-        self._modes = max((plan.modes for plan in plans), key=lambda modes: len(modes.k))
+        tilings = [Tiling.of(case, tile=side) for case in ends]
+        self._pitch = min(tiling.pitch for tiling in tilings)
+        self._modes = max((tiling.modes for tiling in tilings), key=lambda modes: len(modes.k))
 
     def shares(self, case: SurveyProblem, progress: Progress) -> Array:
         variance = np.full(self._mesh.shape, np.nan)
-        if self.method == "exact":
-            variance[:] = solve_exactly(case, True, progress)[0]
+        inside = variance[:, self._window[0], self._window[1]]
+        if self._method == "exact":
+            solver = ExactCokriging(case, Stage(progress, 0.0, 0.95))
+            inside[:] = solver.variance(Stage(progress, 0.95, 1.0), self._window)
         else:
             explained = self._tiles(case).explained(self._corner, Stage(progress, 0.0, 0.0))
-            variance[:, self._window[0], self._window[1]] = case.covariance.sill - explained
+            inside[:] = case.covariance.sill - explained
         # A taper keeps the mean from depending on where the lines fall.
         taper = np.sin(np.pi * (np.arange(self._side) + 0.5) / self._side) ** 2
         slices = [below_ground(variance, self._mesh, depth)[self._window] for depth in self.depths]
@@ -114,16 +117,18 @@ class _Patch:
         )
         return np.clip(means / case.covariance.sill, 0.0, 1.0)
 
-    def error(self, case: SurveyProblem, progress: Progress) -> float:
-        if self.method == "exact":
-            return 0.0
-        usual = self._tiles(case).explained(self._corner, progress)
+    def review(
+        self, problem: SurveyProblem, best: SurveyProblem, progress: Progress
+    ) -> tuple[float, int, list[str]]:
+        """The fast method's error in the ``best`` case, the stations used, and no warning."""
+        usual = self._tiles(best).explained(self._corner, progress)
         usual[~self._mesh.rock[:, self._window[0], self._window[1]]] = np.nan
-        return careful_error(case, {self._corner: usual}, self._side, progress).inside
+        check = refined_error(best, {self._corner: usual}, self._side, progress)
+        return check.inside, problem.survey.size, []
 
     def _tiles(self, case: SurveyProblem) -> Tiles:
         modes = Modes(case.mesh, case.survey.components, self._modes.period, self._modes.k[-1])
-        return Tiles(case, Plan(self._pitch, self._side, modes, 1.0))
+        return Tiles(case, Tiling(self._pitch, self._side, modes, 1.0))
 
 
 def _flown_over(case: SurveyProblem, spacing: float) -> Array:
@@ -133,41 +138,8 @@ def _flown_over(case: SurveyProblem, spacing: float) -> Array:
     return away <= max(0.6 * spacing, 0.5 * grid.cell_size)
 
 
-def rank_designs(
-    design: Design,
-    combinations: Sequence[Combination],
-    *,
-    sweep: str = "depth",
-    values: Sequence[float] = (),
-    layer: int = 0,
-    method: str = "automatic",
-    progress: Progress = SILENT,
-) -> Ranking:
-    """As ``rank_components``, for lines and hills. ``layer`` counts from the ground."""
-    problem = design.problem
-    if sweep in ("spacing", "heading") and design.flight is None:
-        raise InputError(f"Flown lines cannot change their {sweep}. Plan a survey over an extent.")
-    usual = {"spacing": design.spacing, "height": problem.height}.get(sweep, design.noise)
-    steps = sweep_values(problem.levelled(), usual, sweep, values)
-    own = [0.0] if sweep == "depth" else steps.tolist()
-    cases = [design.case(names, sweep, value) for value in own for names in combinations]
-    patch = _Patch(cases, steps.max() if sweep == "spacing" else design.spacing, method)
-    if sweep != "depth" and not 0 <= layer < len(patch.depths):
-        raise InputError(f"There is no layer {layer + 1}. Choose 1 to {len(patch.depths)}.")
-    progress.info(f"Method: {patch.method}.")
-    marks = np.linspace(0, 0.9, len(cases) + 1)
-    found = [patch.shares(case, Stage(progress, *at)) for case, *at in zip(cases, marks, marks[1:])]
-    shares = np.reshape(found, (len(own), len(combinations), -1))
-    error = patch.error(cases[int(np.argmin(np.mean(found, axis=1)))], Stage(progress, 0.9, 0.9))
-    steps, variance = (
-        (patch.depths, shares[0]) if sweep == "depth" else (steps, shares[..., layer].T)
-    )
-    facts = patch.cell, problem.survey.size, patch.method, error, ()
-    return Ranking(sweep, steps, tuple(combinations), variance, *facts)
-
-
-def halving(design: Design, names: Combination, progress: Progress) -> tuple[Array, Array]:
+def halving(design: Design, names: tuple[str, ...], progress: Progress) -> tuple[Array, Array]:
     """Depths, and the shares ``(2, depths)`` of the sill at the line spacing and at half of it."""
     cases = [design.case(names, "spacing", design.spacing / part) for part in (1, 2)]
-    patch = _Patch(cases, design.spacing, "fast")
+    patch = PatchVariance(cases, design.spacing, "fast")
     return patch.depths, np.array([patch.shares(case, progress) for case in cases])

@@ -1,7 +1,7 @@
 """The ground around one tile, as level rock with explicit prisms standing on it.
 
-Near the tile the hills are as they are. Farther out they ease down to the level of its lowest
-valley, and the stations go with them: those only tell of long waves, for which that hardly matters.
+Near the tile the hills are as they are. Farther out they taper down to the level of its lowest
+valley, and the stations go with them: those only tell of long wavelengths, where that is harmless.
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ from ...mesh.surface import Surface
 from ...operator.kernels import sensitivity_matrix
 from ...runtime.progress import Progress
 from ...survey.survey import Survey
-from .plan import Bins, Plan
+from .tiling import Bins, Tiling
 from .window import Window, distance_from_tile
 
-# How far beyond the tile the ground is true, and how much farther it eases down, in the larger of
+# How far beyond the tile the ground is true, and how much farther it tapers down, in the larger of
 # a cell and the sensor's height.
-_TRUE, _EASED = 4.0, 4.0
+_TRUE, _TAPER = 4.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Hills:
         corner: tuple[int, int],
         window: Window,
         bins: Bins,
-        plan: Plan,
+        tiling: Tiling,
         mesh: Mesh,
         components: tuple[str, ...],
         progress: Progress,
@@ -50,17 +50,19 @@ class Hills:
         depth = bins.depth[window.members]
         places = mesh.grid.position(window.row + corner[0], window.column + corner[1])
         ground = _ground_depth(mesh, *places)
-        scale = plan.care * max(cell, float(np.median(ground - depth)))
-        true, eased = _TRUE * scale, _EASED * scale
-        rim = [math.ceil((true + eased) / step) for step in mesh.grid.spacing]
-        grid = mesh.grid.window(*(slice(at - n, at + plan.tile + n) for at, n in zip(corner, rim)))
-        rows, columns = (np.arange(-n, plan.tile + n) for n in rim)
-        away = distance_from_tile(rows[:, None], columns, plan.tile, mesh)
+        scale = tiling.refinement * max(cell, float(np.median(ground - depth)))
+        true, taper = _TRUE * scale, _TAPER * scale
+        border = [math.ceil((true + taper) / step) for step in mesh.grid.spacing]
+        grid = mesh.grid.window(
+            *(slice(at - n, at + tiling.tile + n) for at, n in zip(corner, border))
+        )
+        rows, columns = (np.arange(-n, tiling.tile + n) for n in border)
+        away = distance_from_tile(rows[:, None], columns, tiling.tile, mesh)
         under = _ground_depth(mesh, *grid.centres())
         air = np.searchsorted(mesh.centre_depths, under[away < true], side="right")
         top, near = int(air.max()), window.distance < true
         if near.any():
-            # The waves start as high as the sensor allows. A layer of prisms in their place would
+            # The modes start as high as the sensor allows. A layer of prisms in their place would
             # end in a cliff, whose field gives away the layer's mean density.
             sensor = np.percentile(depth[near], 60)
             top = min(max(top, int(np.searchsorted(edges, sensor - 1e-6))), mesh.layers)
@@ -68,7 +70,7 @@ class Hills:
 
         def moved(own: Array, distance: Array) -> Array:
             """How far down the ground goes; valleys beyond the true part are filled."""
-            share = np.clip((distance - true) / eased, 0, 1)
+            share = np.clip((distance - true) / taper, 0, 1)
             return np.where((own > level) & (distance >= true), 1.0, share) * (level - own)
 
         depth = depth + moved(ground, window.distance)
@@ -78,11 +80,11 @@ class Hills:
         surface = Surface(mesh.top - under - moved(under, away), grid)
         first = int(np.searchsorted(mesh.centre_depths, mesh.top - surface.values.max(), "right"))
         band = Mesh(grid, mesh.top - edges[first], mesh.thicknesses[first:top], surface)
-        over = np.flatnonzero(window.distance < true + eased + 2 * cell)
+        over = np.flatnonzero(window.distance < true + taper + 2 * cell)
         stations = Survey(places[0][over], places[1][over], mesh.top - depth[over])
         kernels = _kernels(replace(stations, components=components), band, window, over, progress)
         return cls(
-            top, heights, np.add(np.argwhere(band.rock), [first, -rim[0], -rim[1]]).T, kernels
+            top, heights, np.add(np.argwhere(band.rock), [first, -border[0], -border[1]]).T, kernels
         )
 
 

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from ...arrays import Array
 from ...grid import cells_under
+from ...mesh.boundary import cokriging_padding, widened
 from ...mesh.known import KnownDensities
 from ...mesh.mesh import Mesh
 from ...mesh.placing import clearances
+from ...survey.noise import Noise
 from ...survey.survey import Survey
 from ..covariance.model import Covariance
-from ..problem import Problem
-
-# An open boundary is stood in for by a rim of prisms. For the exact variance it is this many times
-# as wide as the mesh's base is deep, and for the density alone once; within these numbers of cells.
-_RIM_DEPTHS, _RIM_CELLS = 1.8, (8, 36)
+from ..problem import LevelProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +29,21 @@ class SurveyProblem:
     closed: bool = False
     known: KnownDensities | None = None
 
-    @property
+    @classmethod
+    def of_level(cls, level: LevelProblem, data: Array = None) -> SurveyProblem:
+        """The inverse of ``levelled``, with ``(components, rows, columns)`` ``data`` if any."""
+        survey = Survey.on_grid(level.mesh.grid, level.mesh.top + level.height, level.stations)
+        survey = replace(survey, components=level.components, noise=Noise(level.noise))
+        if data is not None:
+            survey = survey.with_readings(level.components, data[:, level.stations])
+        return cls(survey, level.mesh, level.covariance, level.closed, level.known)
+
+    @cached_property
     def height(self) -> float:
         """The sensor's usual height above the ground."""
         return max(float(np.median(clearances(self.survey, self.mesh))), 0.0)
 
-    @property
+    @cached_property
     def is_level(self) -> bool:
         """Whether the stations are a level grid of one noise, over the columns of level ground."""
         survey, mesh = self.survey, self.mesh
@@ -44,28 +52,42 @@ class SurveyProblem:
         level = survey.level
         return level is not None and level >= mesh.top and not np.ptp(survey.weights, axis=1).any()
 
-    def rim(self, exact: bool) -> int:
-        """The columns on each side of the mesh that stand for the ground beyond it."""
-        if self.closed:
-            return 0
-        depth = self.height + sum(self.mesh.thicknesses)
-        if exact:
-            longest = max(self.covariance.range_major, self.covariance.range_minor)
-            depth = _RIM_DEPTHS * max(depth, longest)
-        return int(np.clip(math.ceil(depth / min(self.mesh.grid.spacing)), *_RIM_CELLS))
+    @cached_property
+    def data_count(self) -> int:
+        """The number of readings and known densities."""
+        return int(np.count_nonzero(self.survey.weights)) + len(self.known_values)
 
-    def levelled(self) -> Problem:
+    @property
+    def known_values(self) -> Array:
+        """In kg/m³. There may be none."""
+        return np.zeros(0) if self.known is None else self.known.values
+
+    def padding(self, exact: bool) -> int:
+        """The columns on each side that stand for an open boundary. A level grid needs none."""
+        if self.closed or self.is_level:
+            return 0
+        return cokriging_padding(self.mesh, self.height, self.covariance.longest if exact else None)
+
+    def padded(self, padding: int) -> SurveyProblem:
+        """As a closed box with so many more columns on each side."""
+        known = self.known
+        if known is not None:
+            known = replace(known, cells=known.cells + np.array([[0], [padding], [padding]]))
+        return replace(self, mesh=widened(self.mesh, padding), closed=True, known=known)
+
+    def levelled(self) -> LevelProblem:
         """A level survey like this one, over the columns that have a station."""
         mesh, survey = self.mesh, self.survey
-        cells, inside = cells_under(mesh.grid, survey.east, survey.north)
-        stations = np.full(mesh.grid.shape, not inside.any())
-        stations[tuple(cells[:, inside])] = True
-        height = (
-            self.height
-            if survey.level is None or mesh.air_layers.any()
-            else survey.level - mesh.top
-        )
+        stations = np.zeros(mesh.grid.shape, bool)
+        if survey.grid == mesh.grid:
+            stations.flat[survey.cells] = True
+        else:
+            cells, inside = cells_under(mesh.grid, survey.east, survey.north)
+            stations[tuple(cells[:, inside]) if inside.any() else ...] = True
+        level = None if mesh.air_layers.any() else survey.level
+        height = self.height if level is None else max(level - mesh.top, 0.0)
         noise = tuple((1 / survey.weights.max(axis=1)).tolist())
-        flat = replace(mesh, ground=None)
         facts = self.covariance, self.closed, self.known
-        return Problem(flat, stations, max(height, 0.0), survey.components, noise, *facts)
+        return LevelProblem(
+            replace(mesh, ground=None), stations, height, survey.components, noise, *facts
+        )

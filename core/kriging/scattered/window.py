@@ -13,7 +13,7 @@ from ...mesh.mesh import Mesh
 from ...runtime.blocks import spans
 from ...runtime.libraries import csr
 from ..modes import Modes
-from .plan import Bins, Plan
+from .tiling import Bins, Tiling
 
 # In pitches: how far from the tile each ring reaches, and the size of its means. With many
 # components there are more readings to each place, and the means are larger.
@@ -41,25 +41,25 @@ class Window:
         cls,
         corner: tuple[int, int],
         bins: Bins,
-        plan: Plan,
+        tiling: Tiling,
         mesh: Mesh,
         *,
         filled: float = 1.0,
         singly: bool = True,
     ) -> Window:
         """They fill this share of the period. Unless ``singly``, the nearest are averaged too."""
-        middle = (plan.tile - 1) / 2
+        middle = (tiling.tile - 1) / 2
         offsets = bins.row - corner[0] - middle, bins.column - corner[1] - middle
-        rows, columns = np.multiply(plan.modes.period, filled)
+        rows, columns = np.multiply(tiling.modes.period, filled)
         members = np.flatnonzero(
             (np.abs(offsets[0]) < rows / 2) & (np.abs(offsets[1]) < columns / 2)
         )
         offsets = offsets[0][members], offsets[1][members]
         row, column = (at + middle for at in offsets)
-        distance = distance_from_tile(row, column, plan.tile, mesh)
+        distance = distance_from_tile(row, column, tiling.tile, mesh)
         reaches, sizes = np.transpose(_RINGS[len(bins.precisions) >= _MANY_COMPONENTS])
-        ring = np.searchsorted(reaches * plan.pitch * plan.care**2, distance)
-        size = np.maximum(sizes[ring], 1) * plan.pitch
+        ring = np.searchsorted(reaches * tiling.pitch * tiling.refinement**2, distance)
+        size = np.maximum(sizes[ring], 1) * tiling.pitch
         x, y = (np.floor(at * step / size) for at, step in zip(offsets, mesh.grid.spacing))
         keys = np.where(ring >= singly, ((x + 2**12) * 2**13 + y + 2**12) * 4 + ring, -1 - members)
         means = [_weighted_means(keys, part[members]) for part in bins.precisions]
@@ -70,15 +70,15 @@ class Window:
         """The number of readings."""
         return sum(part.shape[0] for part in self.means)
 
-    def waves(self, modes: Modes, heights: Array, sizes: Array) -> Array:
+    def amplitudes(self, modes: Modes, heights: Array, sizes: Array) -> Array:
         """Each reading's row of amplitudes, where the bins are at ``heights`` over level rock."""
         phases = np.empty((len(heights), len(modes.k)), np.complex64)
         for part in spans(len(heights), 64):
             phases[part] = modes.phases(self.row[part], self.column[part], heights[part])
         rows = np.concatenate([part @ phases.view(np.float32) for part in self.means])
-        waves, start = rows.view(np.complex64), 0
+        modal, start = rows.view(np.complex64), 0
         for part, response in zip(self.means, modes.responses):
-            waves[start : start + part.shape[0]] *= (response * sizes).astype(np.complex64)
+            modal[start : start + part.shape[0]] *= (response * sizes).astype(np.complex64)
             start += part.shape[0]
         # Rounding away what is tiny keeps out denormal numbers, which would slow the products.
         rows += np.float32(1e-6)

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 from ggt.core.errors import CancelledError, InputError, TooLargeError
+from ggt.core.kriging.cokriging import solve
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.covariance.simulation import simulate_density
 from ggt.core.kriging.exact.symmetry import Symmetry, completed
-from ggt.core.kriging.exact.system import column_variance
-from ggt.core.kriging.posterior import cokrige, informed_depth, posterior_variance, variance_profile
+from ggt.core.kriging.exact.system import ExactCokriging
+from ggt.core.kriging.posterior import informed_depth, variance_profile
+from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.kriging.spectra import open_period, open_spectra
 from ggt.core.mesh.known import KnownDensities
+from ggt.core.runtime.progress import SILENT
+from ggt.core.survey.survey import Survey
 from ggt.core.tensor.components import FIELD, select
 from ggt.tests.kriging_cases import (
     FIVE,
@@ -22,6 +26,7 @@ from ggt.tests.kriging_cases import (
     make_problem,
     paper_problem,
     random_data,
+    solve_level,
 )
 from ggt.tests.support import Recorder, centred_grid
 
@@ -39,7 +44,7 @@ KNOWN = KnownDensities(np.array([[0, 1, 3], [2, 2, 5], [3, 3, 0]]), np.array([90
     [pytest.param(*key, marks=[pytest.mark.slow] * (key[0] == FIVE)) for key in TABLE],
 )
 def test_the_papers_case(components, closed):
-    result = posterior_variance(paper_problem(components, closed))
+    result = solve_level(paper_problem(components, closed))
     assert result.method == "exact"
     share = result.variance[[0, 2, 5, 10, 19]] / 90_000
     for at, text in zip((20, 0), TABLE[components, closed]):
@@ -71,6 +76,11 @@ CASES = [
 ]
 
 
+def column_variance(problem, row, column):
+    window = slice(row, row + 1), slice(column, column + 1)
+    return ExactCokriging(SurveyProblem.of_level(problem)).variance(SILENT, window)[:, 0, 0]
+
+
 def assert_close(found, expected, share):
     assert np.abs(found - expected).max() <= share * np.ptp(expected)
 
@@ -80,7 +90,7 @@ def test_closed_box_matches_a_dense_solve(options, blocks):
     problem = small(closed=True, **options)
     assert Symmetry.of(problem).order == blocks
     data = random_data(problem)
-    result = cokrige(problem, data, method="exact")
+    result = solve_level(problem, data, method="exact", predicted=True)
     density, variance = dense_solution(problem, data[:, problem.stations])
     assert_close(result.density, density, 1e-6)
     assert_close(result.variance, variance, 1e-6)
@@ -93,7 +103,7 @@ def test_closed_box_matches_a_dense_solve(options, blocks):
 def test_open_boundary_is_the_limit_of_a_padded_box(options):
     problem, pad = small(**options), 40
     data = random_data(problem)
-    result = cokrige(problem, data, method="exact")
+    result = solve_level(problem, data, method="exact", predicted=True)
     grid = problem.mesh.grid.window(slice(-pad, 7 + pad), slice(-pad, 8 + pad))
     box = replace(
         problem,
@@ -102,9 +112,12 @@ def test_open_boundary_is_the_limit_of_a_padded_box(options):
         closed=True,
         known=problem.known and replace(KNOWN, cells=KNOWN.cells + np.array([[0], [pad], [pad]])),
     )
-    padded = cokrige(box, np.pad(data, [(0, 0), (pad, pad), (pad, pad)]), method="exact")
+    padded = solve_level(
+        box, np.pad(data, [(0, 0), (pad, pad), (pad, pad)]), method="exact", predicted=True
+    )
     for name in ("density", "variance", "predicted"):
-        assert_close(getattr(result, name), getattr(padded, name)[:, pad:-pad, pad:-pad], 1e-3)
+        found, expected = getattr(result, name), getattr(padded, name)[:, pad:-pad, pad:-pad]
+        assert_close(found[np.isfinite(expected)], expected[np.isfinite(expected)], 1e-3)
 
 
 def test_a_wide_survey_approaches_the_endless_one():
@@ -125,16 +138,16 @@ def test_errors_on_simulated_ground_are_as_large_as_predicted():
         truth = simulate_density(problem.mesh, covariance, seed=seed)
         data = (kernel @ truth.ravel()).reshape(2, 12, 12)
         data += generator.normal(0, problem.noise[0], data.shape)
-        result = cokrige(problem, data, method="exact", variance=False, predicted=False)
+        result = solve_level(problem, data, method="exact", variance=False)
         squares += np.mean((result.density - truth) ** 2, axis=(1, 2)) / 120
-    predicted = posterior_variance(problem).variance.mean(axis=(1, 2))
+    predicted = solve_level(problem).variance.mean(axis=(1, 2))
     assert squares == pytest.approx(predicted, rel=0.1)
 
 
 def test_quiet_data_are_reproduced():
     problem = replace(small(components=("DD",)), noise=(1e-4,))
     data = random_data(replace(problem, noise=(1.0,)))
-    predicted = select(cokrige(problem, data).predicted, ["DD"])
+    predicted = select(solve_level(problem, data, predicted=True).predicted, ["DD"])
     assert predicted == pytest.approx(data, abs=1e-3)
 
 
@@ -156,24 +169,39 @@ def test_depth_below_which_data_say_little():
 def test_too_large_is_refused_with_the_estimate(monkeypatch):
     monkeypatch.setenv("GGT_MEMORY_GB", "4")
     with pytest.raises(TooLargeError, match=r"GB.*fast method"):
-        posterior_variance(small((300, 300)), method="exact")
+        solve_level(small((300, 300)), method="exact")
 
 
 def test_noise_below_rounding_is_explained():
     problem = small(components=("NN", "EE", "DD", "UV"))
     with pytest.raises(InputError, match="noise is too small"):
-        posterior_variance(replace(problem, noise=(1e-12,) * 4), method="exact")
+        solve_level(replace(problem, noise=(1e-12,) * 4), method="exact")
 
 
-def test_a_station_without_a_value_is_refused():
-    with pytest.raises(InputError, match="no value"):
-        cokrige(small(), np.full((5, 7, 8), np.nan))
+def test_a_reading_that_one_component_lacks_is_left_out():
+    problem = small(closed=True)
+    data = random_data(problem)
+    data[1, 2, 3] = np.nan
+    density, variance = dense_solution(problem, data[:, problem.stations])
+    result = solve_level(problem, data)
+    assert_close(result.density, density, 1e-6)
+    assert_close(result.variance, variance, 1e-6)
+
+
+def test_the_field_of_a_level_grid_can_be_asked_for_anywhere():
+    level = small(closed=True)
+    data = random_data(level)
+    at = Survey.at(*level.mesh.grid.position(np.array([1.3]), np.array([4.6])), 90.0)
+    found = solve(SurveyProblem.of_level(level, data), at=replace(at, components=level.components))
+    density = dense_solution(level, data[:, level.stations])[0]
+    field = dense_kernel(level, ([1.3], [4.6], [90.0])) @ density.ravel()
+    assert_close(found.predicted[:, 0], field, 5e-3)
 
 
 @pytest.mark.parametrize("method", ["exact", "fast"])
 def test_cancel(method):
     with pytest.raises(CancelledError):
-        posterior_variance(small(), method=method, progress=Recorder(cancel_after=3))
+        solve_level(small(), method=method, progress=Recorder(cancel_after=3))
 
 
 @pytest.mark.parametrize("azimuth", [0, 35])
@@ -189,7 +217,7 @@ def test_a_few_missing_stations_keep_the_symmetric_blocks(shape, azimuth):
     assert Symmetry.of(problem).order == 1
     assert Symmetry.of(completed(problem)).order == (2 if azimuth else 4)
     data = random_data(problem)
-    result = cokrige(problem, data, method="exact")
+    result = solve_level(problem, data, method="exact")
     density, variance = dense_solution(problem, data[:, stations])
     assert result.density == pytest.approx(density, abs=1e-6 * np.ptp(density))
     assert result.variance == pytest.approx(variance, abs=1e-6 * np.ptp(variance))

@@ -9,9 +9,15 @@ from scipy import ndimage
 from ggt.core import layered_field, simulate_density
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.fast.neighbourhood import TILE, blocks_side, ring_blocks
-from ggt.core.kriging.posterior import cokrige, posterior_variance
 from ggt.core.mesh.known import KnownDensities
-from ggt.tests.kriging_cases import FIVE, airborne_problem, make_problem, paper_problem, random_data
+from ggt.tests.kriging_cases import (
+    FIVE,
+    airborne_problem,
+    make_problem,
+    paper_problem,
+    random_data,
+    solve_level,
+)
 from ggt.tests.support import Recorder, centred_grid
 
 KNOWN = KnownDensities(
@@ -37,8 +43,8 @@ def errors(problem, fast, exact):
 )
 def test_airborne_survey_with_a_ragged_edge_and_a_hole(problem):
     data, log = random_data(problem), Recorder()
-    fast = cokrige(problem, data, method="fast", progress=log)
-    exact = cokrige(problem, data, method="exact")
+    fast = solve_level(problem, data, method="fast", progress=log)
+    exact = solve_level(problem, data, method="exact")
     assert relative_rms(fast.density, exact.density) < 0.01
     inside, anywhere = errors(problem, fast, exact)
     assert inside < 0.01
@@ -55,20 +61,33 @@ def test_density_converges(closed, known):
     grid = centred_grid(18, 18, 40, 60, turn=25)
     problem = replace(problem, mesh=replace(problem.mesh, grid=grid))
     data = random_data(problem)
-    fast, exact = (cokrige(problem, data, method=m, variance=False) for m in ("fast", "exact"))
+    fast, exact = (
+        solve_level(problem, data, True, method=m, variance=False) for m in ("fast", "exact")
+    )
     assert relative_rms(fast.density, exact.density) < (0.001 if closed else 0.01)
-    assert relative_rms(fast.predicted, exact.predicted) < 0.01
+    assert relative_rms(*(r.predicted[:, problem.stations] for r in (fast, exact))) < 0.01
+
+
+def test_an_endless_survey_preconditions_as_well(monkeypatch):
+    monkeypatch.setattr("ggt.core.kriging.fast.density._MOST_LEFT", 0.0)
+    problem = airborne_problem(18, ("NE", "ED", "gD"), 5, known=KNOWN)
+    data = random_data(problem)
+    fast, exact = (solve_level(problem, data, method=m, variance=False) for m in ("fast", "exact"))
+    assert relative_rms(fast.density, exact.density) < 0.01
+    assert fast.convergence[0] < 100
 
 
 def test_zero_data_give_zero_density():
     problem = airborne_problem(16, layers=2)
-    assert not cokrige(problem, np.zeros((2, 16, 16)), method="fast", variance=False).density.any()
+    assert not solve_level(
+        problem, np.zeros((2, 16, 16)), method="fast", variance=False
+    ).density.any()
 
 
 def test_the_middle_of_a_wide_survey_needs_no_tiles():
     covariance = Covariance("spherical", 10_000, 300, 300, 150)
     problem = make_problem(centred_grid(64, 70), [50] * 4, 80, ["DD"], 5, covariance)
-    fast, exact = (posterior_variance(problem, method=m) for m in ("fast", "exact"))
+    fast, exact = (solve_level(problem, method=m) for m in ("fast", "exact"))
     assert max(errors(problem, fast, exact)) < 0.01
     assert np.ptp(fast.variance[:, 24:40, 24:40], axis=(1, 2)).max() == 0
 
@@ -76,25 +95,25 @@ def test_the_middle_of_a_wide_survey_needs_no_tiles():
 @pytest.mark.slow
 def test_closed_box_is_close_or_says_so():
     problem = airborne_problem(52, ("DD",), 4, closed=True)
-    fast, exact = (posterior_variance(problem, method=m) for m in ("fast", "exact"))
+    fast, exact = (solve_level(problem, method=m) for m in ("fast", "exact"))
     inside, anywhere = errors(problem, fast, exact)
     assert (inside < 0.01 and anywhere < 0.05) or not fast.is_close
     assert anywhere < 2 * fast.error
-    opened = posterior_variance(replace(problem, closed=False), method="fast")
+    opened = solve_level(replace(problem, closed=False), method="fast")
     assert anywhere < errors(problem, opened, exact)[1]
 
 
 @pytest.mark.slow
 def test_the_papers_five_components_are_said_not_to_be_close():
     log = Recorder()
-    result = posterior_variance(paper_problem(FIVE), method="fast", progress=log)
+    result = solve_level(paper_problem(FIVE), method="fast", progress=log)
     assert "not close" in log.warnings[0]
     assert abs(result.variance[0, 20, 20] / 90_000 - 0.264) < 2 * result.error
 
 
 def test_a_component_with_a_blind_strike_is_said_not_to_be_close():
     problem = airborne_problem(36, ("NE",), 4)
-    fast, exact = (posterior_variance(problem, method=m) for m in ("fast", "exact"))
+    fast, exact = (solve_level(problem, method=m) for m in ("fast", "exact"))
     inside, anywhere = errors(problem, fast, exact)
     assert not fast.is_close
     assert inside < fast.check.inside
@@ -104,7 +123,10 @@ def test_a_component_with_a_blind_strike_is_said_not_to_be_close():
 def test_automatic_picks_by_cost_and_says_so():
     for size, method in ((16, "exact"), (190, "fast")):
         problem, log = airborne_problem(size, ("DD",), 2), Recorder()
-        assert cokrige(problem, random_data(problem), variance=False, progress=log).method == method
+        assert (
+            solve_level(problem, random_data(problem), variance=False, progress=log).method
+            == method
+        )
         assert f"Picked the {method} method" in log.infos[0]
 
 
@@ -127,5 +149,5 @@ def test_better_data_take_no_more_iterations():
     for share in (1.0, 0.05):
         quiet = replace(problem, noise=tuple(share * size for size in problem.noise))
         data = field + share * random_data(problem) / 4
-        counts.append(cokrige(quiet, data, method="fast", variance=False).convergence[0])
+        counts.append(solve_level(quiet, data, method="fast", variance=False).convergence[0])
     assert max(counts) < 40, counts

@@ -5,12 +5,13 @@ import pytest
 from scipy import ndimage
 
 from ggt.core import CancelledError, InputError
-from ggt.core.kriging.covariance.fit import fit_covariance
+from ggt.core.kriging.cokriging import fit as fit_problem
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.covariance.model_spectra import ModelSpectra
 from ggt.core.kriging.covariance.periodogram import Periodogram
 from ggt.core.kriging.covariance.simulation import simulate_density
-from ggt.core.kriging.problem import Problem
+from ggt.core.kriging.problem import LevelProblem
+from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.mesh.mesh import Mesh
 from ggt.core.operator.level import LayeredOperator, layered_field
 from ggt.core.runtime.progress import SILENT
@@ -34,13 +35,18 @@ def survey(truth=TRUTH, components=FALCON, noise=3.0, seed=0, size=80, **layout)
     stations &= column > size / 10 * (1 + np.sin(row / 7))
     start = Covariance(truth.model, 1e5, 2000, 2000, 1000)
     guess = component_noise(components, 10.0)
-    problem = Problem(Mesh(grid, 0.0, layers), stations, 80.0, components, guess, start)
+    problem = LevelProblem(Mesh(grid, 0.0, layers), stations, 80.0, components, guess, start)
     return problem, np.where(stations, data, np.nan), deviations
+
+
+def fit_covariance(problem, data, progress=SILENT):
+    problem = replace(problem, stations=problem.stations & np.isfinite(data).all(axis=0))
+    return fit_problem(SurveyProblem.of_level(problem, data), progress)
 
 
 def check_recovered(fit, truth, noise):
     found = fit.problem.covariance
-    np.testing.assert_allclose(fit.problem.noise, noise, rtol=0.15)
+    np.testing.assert_allclose(fit.problem.survey.noise.sizes, noise, rtol=0.15)
     assert found.range_major == pytest.approx(truth.range_major, rel=0.35)
     assert found.range_minor == pytest.approx(truth.range_minor, rel=0.35)
     # A small survey says little about these two, and the errors must own up to it.
@@ -82,7 +88,9 @@ def test_scattered_holes_and_offsets_do_no_harm():
 def test_gravity_gets_a_noise_of_its_own():
     problem, data, noise = survey(components=("DD", "gD"))
     problem = replace(problem, noise=(10.0, 0.02))
-    np.testing.assert_allclose(fit_covariance(problem, data).problem.noise, noise, rtol=0.15)
+    np.testing.assert_allclose(
+        fit_covariance(problem, data).problem.survey.noise.sizes, noise, rtol=0.15
+    )
 
 
 @pytest.mark.parametrize("layers", [(30.0,) * 3, (20.0, 30.0, 40.0)])
@@ -92,7 +100,7 @@ def test_expected_periodogram_equals_the_sum_over_independent_sources(layers):
     covariance = Covariance("spherical", 1.0, 200.0, 120.0, 90.0, 50.0)
     stations = np.ones(grid.shape, bool)
     stations[3, 4] = False
-    problem = Problem(Mesh(grid, 0, layers), stations, 20.0, components, (1, 2, 3), covariance)
+    problem = LevelProblem(Mesh(grid, 0, layers), stations, 20.0, components, (1, 2, 3), covariance)
     ground = Mesh(grid.window(*[slice(-pad, 12 + pad)] * 2), 0.0, layers)
     east, north = ground.grid.centres()
     places = np.broadcast_arrays(north, east, ground.centre_depths[:, None, None])
@@ -120,16 +128,16 @@ def test_a_low_pass_filter_is_found_and_does_not_hide_the_noise():
     filtered = np.fft.ifft2(np.fft.fft2(filled) / np.sqrt(1 + (200 * waves) ** 24)).real
     inner = replace(problem, stations=ndimage.binary_erosion(problem.stations, iterations=3))
     fit = fit_covariance(inner, filtered)
-    assert fit.cutoff == pytest.approx(200, rel=0.15)
-    np.testing.assert_allclose(fit.problem.noise, noise, rtol=0.25)
+    assert fit.spectrum.cutoff == pytest.approx(200, rel=0.15)
+    np.testing.assert_allclose(fit.problem.survey.noise.sizes, noise, rtol=0.25)
     assert fit.problem.covariance.range_major == pytest.approx(800, rel=0.35)
 
 
 def test_a_smooth_gaussian_model_is_not_taken_for_a_filter():
     problem, data, noise = survey(Covariance("gaussian", 1e4, 800, 800, 400), ("DD",), 0.05)
     fit = fit_covariance(problem, data)
-    assert fit.cutoff is None
-    np.testing.assert_allclose(fit.problem.noise, noise, rtol=0.15)
+    assert fit.spectrum.cutoff is None
+    np.testing.assert_allclose(fit.problem.survey.noise.sizes, noise, rtol=0.15)
 
 
 def test_components_that_share_their_noise_are_noticed():
@@ -141,7 +149,7 @@ def test_components_that_share_their_noise_are_noticed():
     fit = fit_covariance(problem, clean + np.fft.ifft2(shares * white).real)
     assert "computed from one another" in fit.warnings[0]
     # Three copies of one noise must each count for less than DD alone would.
-    assert 3 < fit.problem.noise[2] < 7
+    assert 3 < fit.problem.survey.noise.sizes[2] < 7
 
 
 def test_noise_that_the_signal_hides_is_flagged():
@@ -163,7 +171,9 @@ def test_unusable_data_are_refused_and_cancel_works():
 def test_canobie_is_seen_to_be_filtered_with_noise_near_the_contractors(survey_data):
     data = np.array([canobie_grid(survey_data, name) for name in ("GNE", "GUV")], float)
     mesh, start = Mesh(CANOBIE_GRID, 0, (400.0,) * 8), Covariance("spherical", 1e3, 4e3, 4e3, 2e3)
-    fit = fit_covariance(Problem(mesh, np.isfinite(data[0]), 80, FALCON, (0.25, 0.25), start), data)
-    assert 800 < fit.cutoff < 1500
-    assert fit.problem.noise[0] == pytest.approx(2, rel=0.25)
+    fit = fit_covariance(
+        LevelProblem(mesh, np.isfinite(data[0]), 80, FALCON, (0.25, 0.25), start), data
+    )
+    assert 800 < fit.spectrum.cutoff < 1500
+    assert fit.problem.survey.noise.sizes[0] == pytest.approx(2, rel=0.25)
     assert min(fit.problem.covariance.azimuth, 180 - fit.problem.covariance.azimuth) < 15

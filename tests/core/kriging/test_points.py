@@ -5,15 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ggt.core.kriging.cokriging import solve
 from ggt.core.kriging.covariance.model import Covariance
-from ggt.core.kriging.posterior import cokrige
-from ggt.core.kriging.scattered.posterior import cokrige_survey, predict
 from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.mesh.known import KnownDensities
 from ggt.core.runtime.progress import SILENT
 from ggt.core.survey.noise import Noise
 from ggt.core.survey.survey import Survey
-from ggt.tests.kriging_cases import dense_kernel, dense_solution, make_problem, random_data
+from ggt.tests.kriging_cases import (
+    dense_kernel,
+    dense_solution,
+    make_problem,
+    random_data,
+    solve_level,
+)
 from ggt.tests.support import Recorder, centred_grid
 
 COVARIANCE = Covariance("spherical", 40_000, 260, 130, 110, 35)
@@ -25,8 +30,8 @@ PROBLEM = make_problem(
 def cokrige_points(level, stations, progress=SILENT):
     survey = replace(stations, components=level.components, noise=Noise(level.noise))
     problem = SurveyProblem(survey, level.mesh, level.covariance, level.closed, level.known)
-    result = cokrige_survey(problem, method="exact", progress=progress)
-    return result, None if survey.values is None else predict(problem, result, survey, SILENT)
+    result = solve(problem, method="exact", at=survey, progress=progress)
+    return result, result.predicted
 
 
 def test_draped_and_borehole_stations_match_a_dense_solve():
@@ -53,7 +58,7 @@ def test_open_boundary_agrees_with_the_grids():
     result, _ = cokrige_points(
         PROBLEM, Survey(*positions).with_readings(PROBLEM.components, data.reshape(2, -1))
     )
-    gridded = cokrige(PROBLEM, data)
+    gridded = solve_level(PROBLEM, data)
     assert result.variance == pytest.approx(gridded.variance, abs=0.005 * COVARIANCE.sill)
     assert result.density == pytest.approx(gridded.density, abs=0.02 * np.ptp(gridded.density))
 

@@ -5,7 +5,10 @@ import pytest
 
 from ggt.core import InputError, TooLargeError
 from ggt.core.kriging.covariance.model import Covariance
-from ggt.core.kriging.ranking import central_station, parse_combinations, rank_components
+from ggt.core.kriging.fast.column import central_station
+from ggt.core.kriging.ranking import parse_combinations, rank
+from ggt.core.kriging.scattered.design import Design
+from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.kriging.spectra import open_spectra
 from ggt.tests.kriging_cases import (
     FIVE,
@@ -21,6 +24,11 @@ SETS = (("NE",), ("ND", "gD"), ("NE", "UV"))
 COVARIANCE = Covariance("exponential", 1e4, 300, 150, 100, 20)
 
 
+def rank_components(problem, combinations, noise, **options):
+    level = SurveyProblem.of_level(replace(problem, components=("DD",), noise=(noise,)))
+    return rank(Design(level, problem.mesh.grid.cell_size, None, {}), combinations, **options)
+
+
 @pytest.mark.parametrize(
     ("sweep", "value", "change", "noise"),
     [
@@ -28,6 +36,7 @@ COVARIANCE = Covariance("exponential", 1e4, 300, 150, 100, 20)
         ("range", 80.0, {"range_major": 80.0}, 2.0),
         ("azimuth", 70.0, {"azimuth": 70.0}, 2.0),
         ("noise", 9.0, {}, 9.0),
+        ("height", 55.0, {}, 2.0),
     ],
 )
 def test_each_sweep_matches_a_dense_solution(sweep, value, change, noise):
@@ -40,6 +49,7 @@ def test_each_sweep_matches_a_dense_solution(sweep, value, change, noise):
     )
     for names, found in zip(SETS, ranking.variance):
         problem = box(names, noise, replace(COVARIANCE, **change))
+        problem = replace(problem, height=value) if sweep == "height" else problem
         column = dense_solution(problem, np.zeros((len(names), 42)))[1][:, 3, 3] / 1e4
         if sweep == "depth":
             np.testing.assert_allclose(found, column, atol=1e-8)
@@ -47,9 +57,10 @@ def test_each_sweep_matches_a_dense_solution(sweep, value, change, noise):
             assert found[0] == pytest.approx(column[1], abs=1e-8)
 
 
-@pytest.mark.parametrize("sweep", ["depth", "noise"])
+@pytest.mark.parametrize("sweep", ["depth", "noise", "height"])
 def test_fast_matches_exact_on_a_ragged_survey(sweep):
-    settings = {"noise": 5.0, "sweep": sweep, "values": [2, 20], "layer": 2}
+    values = [60, 120] if sweep == "height" else [2, 20]
+    settings = {"noise": 5.0, "sweep": sweep, "values": values, "layer": 2}
     exact, fast = (
         rank_components(airborne_problem(30, layers=6), SETS, method=method, **settings)
         for method in ("exact", "fast")

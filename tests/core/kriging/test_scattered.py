@@ -16,11 +16,11 @@ from ggt.core import (
     simulate_density,
 )
 from ggt.core.formats.track_text import read_track_text, track_of, track_text
+from ggt.core.kriging.cokriging import solve
 from ggt.core.kriging.posterior import exceedance
 from ggt.core.kriging.scattered.fit import fit_to_survey
-from ggt.core.kriging.scattered.plan import Plan
-from ggt.core.kriging.scattered.posterior import cokrige_survey
 from ggt.core.kriging.scattered.problem import SurveyProblem
+from ggt.core.kriging.scattered.tiling import Tiling
 from ggt.core.kriging.scattered.variance import Tiles
 from ggt.core.mesh.boundary import widened
 from ggt.core.mesh.known import KnownDensities
@@ -79,7 +79,7 @@ def rms(values):
 @pytest.mark.slow
 def test_exact_method_under_hills(hilly):
     problem, density, variance = hilly
-    found = cokrige_survey(problem, method="exact")
+    found = solve(problem, method="exact")
     np.testing.assert_allclose(found.variance, variance, atol=0.005 * COVARIANCE.sill)
     assert rms(found.density - density) < 0.005 * rms(density)
 
@@ -87,7 +87,7 @@ def test_exact_method_under_hills(hilly):
 @pytest.mark.slow
 def test_fast_method_under_hills_and_its_own_check(hilly):
     problem, density, variance = hilly
-    found = cokrige_survey(problem, method="fast")
+    found = solve(problem, method="fast")
     assert (np.isnan(found.variance) == np.isnan(variance)).all()
     error = np.nanpercentile(np.abs(found.variance - variance), 95) / COVARIANCE.sill
     assert error < 0.03
@@ -114,8 +114,8 @@ def test_a_tile_is_right_under_a_low_sensor_with_long_ranges(height, relief, lea
         Mesh(grid, 0.0, (100.0,) * 4, flown.ground(6000.0, 50.0, relief)),
         Covariance("spherical", 1e4, 1500, 1500, 700),
     )
-    exact = cokrige_survey(problem, method="exact").variance[:, 8:20, 8:20]
-    explained = Tiles(problem, Plan.of(problem, tile=12)).explained((8, 8), SILENT)
+    exact = solve(problem, method="exact").variance[:, 8:20, 8:20]
+    explained = Tiles(problem, Tiling.of(problem, tile=12)).explained((8, 8), SILENT)
     error = 1 - (explained + exact) / 1e4
     assert least < np.nanmin(error) <= np.nanmax(error) < most
 
@@ -125,10 +125,10 @@ def test_cancel_and_boreholes(hilly):
     problem = hilly[0]
     for count in (3, 40):
         with pytest.raises(CancelledError):
-            cokrige_survey(problem, method="fast", progress=Recorder(cancel_after=count))
+            solve(problem, method="fast", progress=Recorder(cancel_after=count))
     sunk = replace(problem.survey, elevation=problem.survey.elevation - 400)
     with pytest.raises(InputError, match="needs the exact method"):
-        cokrige_survey(replace(problem, survey=sunk), method="fast")
+        solve(replace(problem, survey=sunk), method="fast")
 
 
 def test_exceedance_is_on_the_thresholds_side_of_zero():
@@ -149,7 +149,7 @@ def test_covariance_is_fitted_to_draped_lines():
     survey = replace(survey, noise=Noise((3.0, 3.0), (25 * samples,) * 2, 25.0))
     start = Covariance("spherical", 5_000, 800, 800, 400)
     fit = fit_to_survey(SurveyProblem(survey, mesh, start), SILENT)
-    found = fit.covariance
+    found = fit.problem.covariance
     assert (found.sill, found.range_major, found.range_minor) == pytest.approx(
         (20_000, 900, 450), rel=0.3
     )

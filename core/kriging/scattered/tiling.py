@@ -14,17 +14,17 @@ from ...survey.survey import Survey
 from ..modes import Modes
 from .problem import SurveyProblem
 
-# Ratios of signal to noise in power. Stations are merged as far as loses only waves below the
-# first, and waves below the second are left out.
-_RESOLVED, _FELT = 0.06, 0.004
+# Ratios of signal to noise in power. Stations are merged as far as loses only modes below the
+# first, and modes below the second are left out.
+_RESOLVED, _CUTOFF = 0.06, 0.004
 # A window is this many ranges wide, and at least this many pitches.
 _RANGES, _LEAST_PITCHES = 4.5, 48
-_FEWEST_RANGES, _USUAL_WAVES, _LONGEST_PERIOD = 2.2, 3000, 601
+_FEWEST_RANGES, _USUAL_MODES, _LONGEST_PERIOD = 2.2, 3000, 601
 _TILE_PITCHES, _TILE_CELLS, _HILLY_TILE_CELLS = 18, (8, 48), 18
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Tiling:
     """Lengths are metres, except where they are said to be cells."""
 
     #: The size of the bins whose stations are merged into one.
@@ -32,33 +32,39 @@ class Plan:
     #: The side of a tile in cells.
     tile: int
     modes: Modes
-    #: More than 1 for a check on the usual plan, which looks that much farther at each fineness.
-    care: float
+    #: More than 1 for a check on the usual tiling, which looks that much farther at each fineness.
+    refinement: float
 
     @classmethod
     def of(
-        cls, problem: SurveyProblem, care: float = 1.0, tile: int = 0, waves: int = _USUAL_WAVES
-    ) -> Plan:
-        """A ``tile`` of 0 is chosen. The window is narrowed to keep to about so many ``waves``."""
+        cls,
+        problem: SurveyProblem,
+        refinement: float = 1.0,
+        tile: int = 0,
+        count: int = _USUAL_MODES,
+    ) -> Tiling:
+        """A ``tile`` of 0 is chosen. The window is narrowed to keep to about so many modes."""
         mesh, covariance = problem.mesh, problem.covariance
-        cell, longest = max(mesh.grid.spacing), max(covariance.range_major, covariance.range_minor)
-        resolved, felt = _wavenumbers(problem)
-        pitch = max(np.pi / resolved / care, 0.75 * cell)
+        cell, longest = max(mesh.grid.spacing), covariance.longest
+        resolved, cutoff = _wavenumbers(problem)
+        pitch = max(np.pi / resolved / refinement, 0.75 * cell)
         if not tile:
             most = _HILLY_TILE_CELLS if mesh.air_layers.any() else _TILE_CELLS[1]
             tile = int(np.clip(round(_TILE_PITCHES * pitch / cell), _TILE_CELLS[0], most))
-        felt = min(felt * math.sqrt(care), np.pi * math.sqrt(2) / min(mesh.grid.spacing))
-        affordable = math.sqrt(8 * np.pi * waves) / felt * care
-        side = max(min(_RANGES * longest * care, affordable), _FEWEST_RANGES * longest)
-        side = max(side, _LEAST_PITCHES * pitch * care**2, 3 * tile * cell)
+        cutoff = min(cutoff * math.sqrt(refinement), np.pi * math.sqrt(2) / min(mesh.grid.spacing))
+        affordable = math.sqrt(8 * np.pi * count) / cutoff * refinement
+        side = max(min(_RANGES * longest * refinement, affordable), _FEWEST_RANGES * longest)
+        side = max(side, _LEAST_PITCHES * pitch * refinement**2, 3 * tile * cell)
         period = [min(int(side / step) | 1, _LONGEST_PERIOD) for step in mesh.grid.spacing]
         area = math.prod(period) * mesh.grid.cell_size**2
-        felt = min(felt, math.sqrt(16 * np.pi * waves / area) * care)
-        return cls(float(pitch), tile, Modes(mesh, problem.survey.components, period, felt), care)
+        cutoff = min(cutoff, math.sqrt(16 * np.pi * count / area) * refinement)
+        return cls(
+            float(pitch), tile, Modes(mesh, problem.survey.components, period, cutoff), refinement
+        )
 
 
 def _wavenumbers(problem: SurveyProblem) -> tuple[float, float]:
-    """The highest at which the densest part of the survey resolves the field, and feels it."""
+    """The highest that the densest part of the survey resolves, and the cut-off wavenumber."""
     mesh, survey = problem.mesh, problem.survey
     modes = Modes(mesh, survey.components, (63, 63), math.inf)
     top = min(int(np.median(mesh.air_layers)), mesh.layers - 1)
@@ -70,10 +76,10 @@ def _wavenumbers(problem: SurveyProblem) -> tuple[float, float]:
     ratio = (
         density @ np.abs(modes.responses * size) ** 2 * np.exp(-2 * modes.k * height) * 63**2 / 2
     )
-    resolved, felt = (
-        float(modes.k[ratio > least].max(initial=modes.k[12])) for least in (_RESOLVED, _FELT)
+    resolved, cutoff = (
+        float(modes.k[ratio > least].max(initial=modes.k[12])) for least in (_RESOLVED, _CUTOFF)
     )
-    return min(resolved, np.pi / min(mesh.grid.spacing) / 0.75), max(felt, 1.5 * resolved)
+    return min(resolved, np.pi / min(mesh.grid.spacing) / 0.75), max(cutoff, 1.5 * resolved)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
-"""A preconditioner that solves exactly for the strongest waves, whatever the survey's outline.
+"""A preconditioner that solves exactly for the strongest Fourier modes, under any outline.
 
-It inverts the noise plus a few thousand waves of a level survey, by Woodbury's identity. What is
-left for conjugate gradients is the signal in the weaker waves, so the better the data are, the more
-waves are taken and the count of iterations stays much the same.
+It inverts the noise plus a few thousand modes of a level survey, by Woodbury's identity. What is
+left for conjugate gradients is the signal in the weaker modes, so the better the data are, the more
+modes are taken and the count of iterations stays much the same.
 """
 
 from __future__ import annotations
@@ -18,16 +18,16 @@ from ...runtime.machine import worker_count
 from ...runtime.progress import Progress, Stage
 from ...solvers.cholesky import BLOCK, Cholesky
 from ..modes import Modes
-from ..problem import Problem
+from ..problem import LevelProblem
 from ..spectra import fast_period
 
-# Waves are taken down to this ratio of signal to noise in power, and up to this number.
-_WEAKEST, _MOST_WAVES = 2.0, 2500
+# Modes are taken down to this ratio of signal to noise in power, and up to this number.
+_WEAKEST, _MOST_MODES = 2.0, 2500
 # Between the survey and its repeats. With less, quiet data feel them and take many more steps.
 _GAP_RANGES, _LEAST_GAP_CELLS = 2.5, 16
 
 
-class LongWaves:
+class LowRankPreconditioner:
     """For readings in units of their noise, at stations over the ``(2, count)`` ``cells``.
 
     ``weights`` are one over that noise, ``(components, count)``. The real stations lie about
@@ -35,10 +35,10 @@ class LongWaves:
     """
 
     def __init__(
-        self, problem: Problem, cells: Array, weights: Array, scatter: float = 0.0
+        self, problem: LevelProblem, cells: Array, weights: Array, scatter: float = 0.0
     ) -> None:
         mesh, covariance = problem.mesh, problem.covariance
-        longest = max(covariance.range_major, covariance.range_minor)
+        longest = covariance.longest
         self._period = fast_period(
             *(
                 count + int(max(min(_GAP_RANGES * longest / step, 2 * count), _LEAST_GAP_CELLS))
@@ -51,19 +51,19 @@ class LongWaves:
         amplitudes = modes.responses * sizes
         covered = min(len(np.unique(self._cells)) * 4, mesh.grid.size) / math.prod(self._period)
         ratios = np.square(weights).sum(axis=1) @ np.abs(amplitudes) ** 2 / (2 * covered)
-        # Signal that the waves misplace is noise to them. Trusting them more would do harm.
+        # Signal that the modes misplace is noise to them. Trusting them more would do harm.
         misplaced = 1 + np.max(ratios * np.minimum(np.square(modes.k * scatter), 1))
         amplitudes, ratios = amplitudes / np.sqrt(misplaced), ratios / misplaced
         order = np.argsort(-ratios)
-        count = max(1, min(np.count_nonzero(ratios > _WEAKEST), _MOST_WAVES))
-        #: The ratio of signal to noise in the strongest wave that is left out.
+        count = max(1, min(np.count_nonzero(ratios > _WEAKEST), _MOST_MODES))
+        #: The ratio of signal to noise in the strongest mode that is left out.
         self.left = float(ratios[order[count:]].max(initial=0.0))
         self._amplitudes = amplitudes[:, order[:count]]
         self._rows, self._columns = modes.indices[:, order[:count]]
         self._factor = Cholesky()
 
     def prepare(self, progress: Progress) -> None:
-        """Factor the waves' normal equations. Each entry is one term of the stations' transform."""
+        """Factor the modes' normal equations. Each entry is one term of the stations' transform."""
         count = len(self._rows)
         gram = np.zeros((count, 2, count, 2))
         for members, pattern in self._patterns():
@@ -87,9 +87,9 @@ class LongWaves:
         spectra = fft.rfft2(self._binned(self._weights * readings), workers=worker_count())
         seen = (self._amplitudes * spectra[:, self._rows, self._columns].conj()).sum(axis=0)
         found = self._factor.solve(np.ascontiguousarray(seen).view(float)).view(complex)
-        waves = np.zeros((len(readings), *self._period), complex)
-        waves[:, self._rows, self._columns] = self._amplitudes * found.conj()
-        fields = fft.ifft2(waves, norm="forward", overwrite_x=True, workers=worker_count()).real
+        spectra = np.zeros((len(readings), *self._period), complex)
+        spectra[:, self._rows, self._columns] = self._amplitudes * found.conj()
+        fields = fft.ifft2(spectra, norm="forward", overwrite_x=True, workers=worker_count()).real
         return readings - self._weights * fields.reshape(len(readings), -1)[:, self._cells]
 
     def _binned(self, values: Array) -> Array:
@@ -110,7 +110,7 @@ class LongWaves:
         return [(members, scaled[first]) for first, members in groups.items()]
 
     def _terms(self, amplitudes: Array, power: Array, part: slice, sign: int) -> Array:
-        """Sums of the earlier waves times those in ``part``, or with −1 times their conjugates."""
+        """Sums of the earlier modes times those in ``part``, or with −1 times their conjugates."""
         rows, columns = (
             (along[: part.stop, None] + sign * along[part]) % count
             for along, count in zip((self._rows, self._columns), self._period)
