@@ -58,7 +58,7 @@ def add_fit_outputs(form: Form) -> None:
         "OUTPUT_POINTS",
         "Fit at the stations",
         "One point a station, with each fitted component as observed, as predicted (_pred) and "
-        "their difference (_res).",
+        "their difference (_res). Stations on one line share a “line_index”, counted from 0.",
         "point",
         default=False,
     )
@@ -102,7 +102,9 @@ def _write_points(job: Job, result: InversionResult, crs: str, title: str) -> No
         columns[f"{entry.name}_res"] = entry.observed - entry.predicted
     shown = f"{'DD' if 'DD' in result.components else result.components[0]}_res"
     dress = partial(signed_points, name=shown, limits=looks.SIGNED.stretch(columns[shown]))
-    fields = dict.fromkeys(columns, float)
+    fields: dict[str, type] = dict.fromkeys(columns, float)
+    if survey.line is not None:
+        columns["line_index"], fields["line_index"] = survey.line, int
     if survey.size > _MOST_IN_MEMORY:
         points = PointTable(survey.east / unit, survey.north / unit, fields, list(columns.values()))
         write_points(
