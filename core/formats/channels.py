@@ -23,6 +23,7 @@ from .heights import (
 )
 from .names import ComponentName, has_word, parse_name, product_name, role_of, words_of
 from .products import Catalogue, Member
+from .text import listed
 
 _LINE = re.compile(r"(flt|flight|survey)?line(no|nr|num|number|id|name)?")
 # Bouguer and free-air anomalies, with the density, filter or unit that may be run into the name.
@@ -32,7 +33,6 @@ _ANOMALY = (
 )
 _NO_ANOMALY = r"cor|corrn|correction|(?<!terrain_)corr$|slab|density|flag"
 _PLAIN_GRAVITY = re.compile(r"((final|residual)_)?grav(ity)?(_(final|residual|disturbance|mgal))*")
-_MOST_LISTED = 40
 
 
 def guess_components(
@@ -53,8 +53,9 @@ def guess_components(
         problem = f"No numeric field is named like a measured component (Tzz, GNE, A_UV){wanted}."
         if catalogue.products:
             raise InputError(f"{problem} {_how_to_pick(catalogue.choices([]))}")
-        listed = ", ".join(fields[:_MOST_LISTED]) or "a layer that has some"
-        raise InputError(f"{problem} {_choose()}, from: {listed}.")
+        raise InputError(
+            f"{problem} {_choose()}, from: {listed(fields) or 'a layer that has some'}."
+        )
     if len(products) > 1:
         choices = catalogue.choices(products)
         raise InputError(f"Several sets of components could be meant. {_how_to_pick(choices)}")

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..naming import option
 from ..runtime.progress import Progress
 from .table import Table
-from .text import quoted
+from .text import bullets, listed, quoted
 
 # Each pattern takes a name apart into what comes before and after its axis.
 _SYSTEM = r"(?:utm|mga|amg|wgs|gda|agd|nad|map|grid|proj|coord(?:inate)?|pos|gps|loc|local|point)"
@@ -28,7 +28,6 @@ _AXIS_WORDS = (
     (True, r"longitude|long?|lng", r"latitude|lat"),
 )
 _UNIT = re.compile(r"m|met(?:re|er)s?|ft|feet|deg(?:rees?)?|dd|")
-_MOST_LISTED = 40
 # Velocities and field components also come in east and north, but are not this large.
 _SMALLEST_UNEXPLAINED = 1e5
 # Pairs that are this close, in metres or in degrees, are the same positions with other rounding.
@@ -116,12 +115,10 @@ def choose_pair(
         best = fitting[0]
         rivals = [pair for pair in fitting if ranks[pair] == ranks[best]]
         if any(_differ(table, best, pair) for pair in rivals[1:]):
-            listed = (
-                f"• {quoted(table.names[p.x])} and {quoted(table.names[p.y])}" for p in rivals
-            )
+            named = (" and ".join(quoted(table.names[i]) for i in (p.x, p.y)) for p in rivals)
             raise InputError(
                 "Several pairs of columns could be the position, and they differ. Fill in "
-                f"{option('x_field')} and {option('y_field')} with one of:\n" + "\n".join(listed)
+                f"{option('x_field')} and {option('y_field')} with one of:\n{bullets(named)}"
             )
         return best
     if x is not None and y is not None:
@@ -136,7 +133,7 @@ def choose_pair(
         return Pair(0, 1)
     raise InputError(
         f"The coordinates cannot be told from the columns' names. Fill in both "
-        f"{option('x_field')} and {option('y_field')} from: {_listed(table)}."
+        f"{option('x_field')} and {option('y_field')} from: {listed(map(quoted, table.names))}."
     )
 
 
@@ -157,10 +154,6 @@ def _column(table: Table, name: str) -> int:
     if index is None and re.fullmatch(r"[0-9]{1,4}", name) and 0 < int(name) <= len(table.names):
         index = int(name) - 1
     if index is None:
-        raise InputError(f"There is no column {quoted(name)}. Choose from: {_listed(table)}.")
+        names = listed(map(quoted, table.names))
+        raise InputError(f"There is no column {quoted(name)}. Choose from: {names}.")
     return index
-
-
-def _listed(table: Table) -> str:
-    more = ", …" if len(table.names) > _MOST_LISTED else ""
-    return ", ".join(map(quoted, table.names[:_MOST_LISTED])) + more

@@ -16,9 +16,9 @@ from .folders import Delivery
 from .gxf import is_gxf
 from .heights import on_best_datum, surface_of
 from .names import parse_name, product_name, role_of
-from .products import MOST_LISTED, ORDER, Catalogue, Member, SurveyProduct
+from .products import ORDER, Catalogue, Member, SurveyProduct
 from .stored_grid import ascii_start, is_text_grid
-from .text import quoted
+from .text import bullets, listed, quoted
 
 #: Where one grid comes in several formats, the earlier is taken.
 _GRID_ENDINGS = (".ers", ".grd", ".tif", ".tiff", ".gxf", ".nc", ".img", ".asc", ".bil", ".flt", "")
@@ -117,7 +117,7 @@ def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
         if delivery.unopened and not text.strip():
             progress.warn(
                 f"“{found[0]}” is read, but {delivery.title} also holds archives that were not "
-                f"searched: {', '.join(map(quoted, delivery.unopened[:5]))}. If the survey is in "
+                f"searched: {listed(map(quoted, delivery.unopened), 5)}. If the survey is in "
                 "one, unpack that."
             )
         return found[0]
@@ -130,10 +130,9 @@ def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
             f"{delivery.left_unread()} Grids go through {tool('read_survey')}."
         )
     problem = f"{len(found)} files of line data" if found else f"none named like “{text}”"
-    listed = [f"• “{place}”" for place in choices[:MOST_LISTED]]
     raise InputError(
         f"{delivery.title} holds {problem}. Set {option('containing')} to one of:\n"
-        + "\n".join(listed + ["• …"] * (len(choices) > MOST_LISTED))
+        + bullets(f"“{place}”" for place in choices)
     )
 
 

@@ -18,7 +18,9 @@ import numpy as np
 
 from ..errors import InputError
 from . import lzrw1
+from .geosoft_grid import DUMMIES
 from .stored_grid import truncated
+from .text import decoded
 
 MAGIC = b"!CBD"
 _DIRECTORY_START, _SYMBOL_BYTES = 280, 128
@@ -35,15 +37,6 @@ _BEST_RATIO = {_STORED: 1, _LZRW1: lzrw1.BEST_RATIO, _ZLIB: 1032}
 _CHUNK, _CHUNK_PACKED, _CHUNK_STORED = struct.Struct("<2iI"), 0xF4E5D6C7, 0xF0E1D2C3
 # Far beyond what Geosoft writes: its chunks hold 16,368 bytes at most.
 _LARGEST_OBJECT, _LARGEST_CHUNK, _MOST_OVERHEAD = 1 << 20, 1 << 20, 1 << 16
-#: Geosoft's types of number in the order of their codes, each with its value for “no data”.
-DUMMIES = {
-    np.dtype(kind): dummy
-    for kind, dummy in (
-        *(("i1", -127), ("<u2", 2**16 - 1), ("<i2", -32767), ("<i4", 1 - 2**31)),
-        *(("<f4", -1e32), ("<f8", -1e32), ("u1", 255), ("<u4", 2**32 - 1)),
-        *(("<i8", -(2**63)), ("<u8", 2**64 - 1)),
-    )
-}
 _NUMBER_TYPES, _LONGEST_TEXT = list(DUMMIES), 1 << 15
 # The codes of 2-D and 3-D vectors, whose layout has not been described.
 _VECTOR_TYPES = range(10, 14)
@@ -83,11 +76,7 @@ class Blob:
 
 def text_of(field: bytes) -> str:
     """Text up to its terminator. Older databases use Windows-1252, and newer ones UTF-8."""
-    field = field.partition(b"\0")[0]
-    try:
-        return field.decode("utf-8")
-    except UnicodeDecodeError:
-        return field.decode("cp1252", "replace")
+    return decoded(field.partition(b"\0")[0])
 
 
 class GdbFile:

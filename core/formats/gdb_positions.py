@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Mapping
+from dataclasses import replace
 
-from .cells import to_number
 from .gdb_file import GdbFile, Symbol, text_of
 from .splitting import split_line
-from .stated_crs import StatedCrs, positive, proj_string
+from .stated_crs import StatedCrs, from_gxf_lines, positive
 
 _PROJECTION_OBJECT = re.compile(r"\?\|IPJ_([^:]+):(.+)")
 _CLASS, _CRS_NAME = slice(44, 48), slice(104, 168)
@@ -50,19 +50,14 @@ def stated_units(database: GdbFile) -> dict[str, str]:
 def _crs(database: GdbFile, projection: Symbol, channel: Symbol) -> StatedCrs | None:
     """The projection's object has its name; the channel's settings spell it out as GXF does."""
     content = database.read_object(projection)
-    name = text_of(content[_CRS_NAME]).lstrip("*") if content[_CLASS] == b"IPJ\0" else ""
-    if name.lower() in ("", "unknown"):
-        return None
+    name = text_of(content[_CRS_NAME]) if content[_CLASS] == b"IPJ\0" else ""
     settings = _settings(database, f"__{database.first_channel_handle + channel.slot}")
     datum, method, unit = (
         [*split_line(settings.get(f"_PJ_{key}", ""), ","), "", "", ""]
         for key in ("ELLIPSOID", "PROJECTION", "UNITS")
     )
-    radius, shape, meridian = map(to_number, datum[1:4])
-    values = [to_number(word) for word in method[1:]]
-    proj = proj_string(method[0].lstrip("*"), values, radius, shape) if meridian == 0 else ""
-    metres = positive(unit[1]) if method[0] else 0.0
-    return StatedCrs(database.name, name=name, proj=proj, datum=datum[0].lstrip("*"), unit=metres)
+    crs = from_gxf_lines(database.name, name, datum, method)
+    return crs and replace(crs, unit=positive(unit[1]) if method[0] else 0.0)
 
 
 def _settings(database: GdbFile, name: str) -> dict[str, str]:

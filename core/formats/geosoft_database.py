@@ -21,11 +21,13 @@ from ..errors import InputError
 from ..runtime.machine import require_memory
 from ..runtime.progress import Progress
 from .channels import line_fields
-from .gdb_file import DUMMIES, MAGIC, Blob, GdbFile, Symbol, text_of
+from .gdb_file import Blob, GdbFile, Symbol, text_of
 from .gdb_positions import marked_position, stated_systems, stated_units
+from .geosoft_grid import DUMMIES
 from .names import component_of
 from .rows import check_width
 from .table import LINE, LINE_TYPE, LINE_TYPES, Table, line_numbers, unique_names
+from .text import listed
 
 # Places in the records of lines and channels.
 _CATEGORY, _LINE_KIND, _FLIGHT, _ARRAY_WIDTH = 76, 96, 100, 110
@@ -36,7 +38,6 @@ _NUMBERED = re.compile(r"[A-Za-z](\d+(?:\.\d+)?)(?::\d+)?")
 _ROUNDING = 1e-4
 # The table, and its copy without the rows that have no position; a value being converted.
 _BYTES_PER_VALUE, _WORKING_BYTES = 12, 24
-_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,6 @@ class _Line:
     symbol: Symbol
     blobs: dict[int, Blob]
     rows: _Samples
-
-
-def is_geosoft_database(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(MAGIC)) == MAGIC
 
 
 def read_database(path: Path, progress: Progress) -> Table:
@@ -115,7 +111,7 @@ def _find_lines(database: GdbFile, widths: dict[int, int], progress: Progress) -
     if database.vector_channels:
         progress.warn(
             f"{database.name}: channels of vectors are left out: "
-            f"{_listed(sorted(database.vector_channels))}. To have them, split them into their "
+            f"{listed(sorted(database.vector_channels))}. To have them, split them into their "
             "components in Oasis montaj."
         )
     if not lines:
@@ -126,7 +122,7 @@ def _find_lines(database: GdbFile, widths: dict[int, int], progress: Progress) -
         groups = (
             line.symbol.name for line in lines if line.symbol.number(_CATEGORY, "<h") == _GROUP
         )
-        progress.warn(f"{database.name}: groups that are no lines are left out: {_listed(groups)}.")
+        progress.warn(f"{database.name}: groups that are no lines are left out: {listed(groups)}.")
     return flown or lines
 
 
@@ -188,7 +184,7 @@ def _read_channels(
         (astray, "share no fiducial with the rest on some lines, and are null there"),
     ):
         if slots:
-            names = _listed(channel.name for channel in channels if channel.slot in slots)
+            names = listed(channel.name for channel in channels if channel.slot in slots)
             progress.warn(f"{database.name}: these channels {problem}: {names}.")
     return arrays
 
@@ -233,8 +229,3 @@ def _add_lines(table: Table, lines: Sequence[_Line]) -> None:
     flights = np.array([symbol.number(_FLIGHT) for symbol in symbols], float)
     if (flights > 0).any() and table.find("flight") is None:
         table.add("flight", np.repeat(np.where(flights > 0, flights, np.nan), counts))
-
-
-def _listed(names: Iterable[str]) -> str:
-    every = list(names)
-    return ", ".join(every[:_MOST_LISTED]) + ", …" * (len(every) > _MOST_LISTED)

@@ -28,16 +28,14 @@ _HEADER_BYTES = 512
 # Element size, sign flag, points in a row, rows, sense; spacings, origin, rotation; base, factor.
 _COUNTS, _MEASURES = struct.Struct("<5i"), struct.Struct("<7d")
 _COMPRESSED, _COLOUR = 1024, 3
-#: By element size and sign flag: the type, and its dummy.
-_TYPES = {
-    (1, 0): ("u1", 255),
-    (1, 1): ("i1", -127),
-    (2, 0): ("<u2", 65535),
-    (2, 1): ("<i2", -32767),
-    (4, 0): ("<u4", 4294967295),
-    (4, 1): ("<i4", -2147483647),
-    (4, 2): ("<f4", -1e32),
-    (8, 2): ("<f8", -1e32),
+#: Geosoft's types of number in the order of their codes, each with its value for “no data”.
+DUMMIES = {
+    np.dtype(kind): dummy
+    for kind, dummy in (
+        *(("i1", -127), ("<u2", 2**16 - 1), ("<i2", -32767), ("<i4", 1 - 2**31)),
+        *(("<f4", -1e32), ("<f8", -1e32), ("u1", 255), ("<u4", 2**32 - 1)),
+        *(("<i8", -(2**63)), ("<u8", 2**64 - 1)),
+    )
 }
 # Signature, method, number of blocks, rows in a block.
 _BLOCK_TABLE = struct.Struct("<I3i")
@@ -52,7 +50,6 @@ _CELLS_AT_ONCE = 1 << 18
 class _GrdHeader:
     nodes: Nodes
     stored: np.dtype
-    dummy: float
     base: float
     factor: float
     compressed: bool
@@ -115,10 +112,10 @@ def _read_header(start: bytes, name: str) -> _GrdHeader:
     nodes.check(name)
     element = size & ~_COMPRESSED
     # Eight bytes are always a double, whatever the flag says.
-    kind = _TYPES.get((element, 2 if element == 8 else flag))
-    if kind is None or not (math.isfinite(base) and math.isfinite(factor) and factor):
+    kind = f"<{'uif'[2 if element == 8 else flag]}{element}"
+    if kind in ("<f1", "<f2") or not (math.isfinite(base) and math.isfinite(factor) and factor):
         raise InputError(f"{name} is damaged: its number type or scale is wrong. Export it again.")
-    return _GrdHeader(nodes, np.dtype(kind[0]), kind[1], base, factor, bool(size & _COMPRESSED))
+    return _GrdHeader(nodes, np.dtype(kind), base, factor, bool(size & _COMPRESSED))
 
 
 def _plain(file: BinaryIO, header: _GrdHeader) -> Iterator[bytes]:
@@ -165,7 +162,5 @@ def _decode(stored: Array, header: _GrdHeader, values: Array) -> None:
         scaled = header.factor != 1 or header.base != 0
         values[:] = stored.astype(float) / header.factor + header.base if scaled else stored
         # A float's dummy may have passed through the other precision.
-        dummy = (
-            stored <= 0.999 * header.dummy if stored.dtype.kind == "f" else stored == header.dummy
-        )
-    values[dummy] = np.nan
+        dummy = DUMMIES[stored.dtype]
+        values[stored <= 0.999 * dummy if stored.dtype.kind == "f" else stored == dummy] = np.nan

@@ -20,7 +20,7 @@ from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress
 from ..units import metres_in, parse_unit
 from .cells import to_number, to_numbers
-from .stated_crs import StatedCrs, from_sidecars, positive, proj_string
+from .stated_crs import StatedCrs, from_gxf_lines, from_sidecars, positive, proj_string
 from .stored_grid import Nodes, StoredGrid, truncated
 from .text import TextFile, quoted
 
@@ -187,13 +187,8 @@ def _expand(file: TextFile, blocks: Iterator[_Block], digits: int, cells: int) -
 
 def _standard_crs(header: _GxfHeader, source: str) -> StatedCrs | None:
     name, datum, method = (header.words("MAP_PROJECTION", line) for line in range(3))
-    if not name or name[0].lstrip("*").lower() in ("", "unknown"):
-        return None
-    radius, shape, meridian = map(to_number, [*datum, "", "", "", ""][1:4])
-    values = [to_number(word) for word in method[1:]]
-    proj = proj_string(method[0], values, radius, shape) if method and meridian == 0 else ""
     # The false origin is taken to be in metres, whatever the unit of the coordinates.
-    return StatedCrs(source, name=name[0].lstrip("*"), proj=proj, datum="".join(datum[:1]))
+    return from_gxf_lines(source, "".join(name[:1]), datum, method)
 
 
 def _usgs_crs(header: _GxfHeader, source: str) -> StatedCrs | None:

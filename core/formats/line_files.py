@@ -23,12 +23,13 @@ from .deliveries import find_line_file, geodatabase_error
 from .dummies import blank_dummies
 from .er_mapper import is_er_mapper
 from .folders import Delivery, is_archive
+from .gdb_file import MAGIC
 from .gdf2_definitions import DEFINITION
-from .geosoft_database import is_geosoft_database, read_database
+from .geosoft_database import read_database
 from .gxf import is_gxf
 from .names import component_of
 from .stated_crs import StatedCrs, from_sidecars, sidecar_text
-from .stored_grid import is_text_grid
+from .stored_grid import file_start, is_text_grid
 from .table import LINE, Table, name_line_column
 from .text import TextFile, beside, quoted
 from .ubc_observations import is_mesh_or_model, is_ubc, read_ubc
@@ -109,7 +110,7 @@ def read_line_data(
 
 def _read_table(path: Path, encoding: str, decimal: str, progress: Progress) -> tuple[Table, str]:
     """The table, and the quoted name of the file that holds its rows."""
-    if is_geosoft_database(path):
+    if file_start(path).startswith(MAGIC):
         table = read_database(path, progress)
         table.files = (path,)
         return table, f"“{path.name}”"
@@ -174,9 +175,8 @@ def _crs(table: Table, position: Pair, path: Path, progress: Progress) -> Stated
     found = systems_in(about_column(table.remarks, column), degrees=position.degrees)
     if stated and (stated.text or not stated.is_map):
         recorded = systems_in(stated.name or stated.wkt.partition(",")[0])
-        if position.degrees or not len(found) == len(recorded) == 1 or found == recorded:
-            return stated
-        if found[0].startswith("EPSG"):
+        comparable = len(found) == len(recorded) == 1 and not found[0].startswith("EPSG")
+        if position.degrees or not comparable or found == recorded:
             return stated
         progress.warn(
             f"{stated.source} states {recorded[0]}, but {quoted(column)} is described as "
@@ -187,6 +187,7 @@ def _crs(table: Table, position: Pair, path: Path, progress: Progress) -> Stated
         progress.warn(f"The CRS in {source} may be {' or '.join(found[:4])}, so none is taken.")
     if len(found) != 1:
         return stated
+    progress.info(f"The CRS is taken from {source}.")
     code = int(found[0][5:]) if found[0].startswith("EPSG") else 0
     return StatedCrs(source, code, name=found[0], unit=stated.unit if stated else 0.0)
 

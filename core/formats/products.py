@@ -12,10 +12,10 @@ from itertools import combinations
 from ..runtime.progress import Progress
 from ..tensor.frames import DELIVERED_WITH_UV
 from .names import TERRAIN_EFFECT, ComponentName, product_name, role_of
+from .text import bullets
 
 ORDER = (*DELIVERED_WITH_UV, "gD")
 _UNNAMED = "plain"
-MOST_LISTED = 25
 _MOST_WORDS_TRIED = 12
 
 
@@ -90,12 +90,11 @@ class Catalogue:
     ) -> str:
         """A line for each product, or for all if none is given, with a text that picks it."""
         products = sorted(products or self.pick("") or self.products, key=lambda p: p.key)
-        lines = [
-            f"• “{self._text_for(product)}” for {describe(product)}"
+        return bullets(
+            f"“{self._text_for(product)}” for {describe(product)}"
             + (f" ({product.role})" if product.role else "")
-            for product in products[:MOST_LISTED]
-        ]
-        return "\n".join(lines + ["• …"] * (len(products) > MOST_LISTED))
+            for product in products
+        )
 
     def _text_for(self, product: SurveyProduct) -> str:
         words = product.key.split("_")[-_MOST_WORDS_TRIED:]

@@ -93,7 +93,7 @@ def proj_string(
 
     ``shape`` is the ellipsoid's eccentricity or its inverse flattening.
     """
-    code, keys = _METHODS.get(method.strip().lower(), ("", ""))
+    code, keys = _METHODS.get(method.strip().lstrip("*").lower(), ("", ""))
     names = ["a", "rf" if shape and shape > 1 else "e", *keys.split()]
     numbers = [radius, shape, *values][: len(names)]
     if not code or len(numbers) < len(names):
@@ -103,6 +103,17 @@ def proj_string(
     if "k_0" in names:  # The single standard parallel is also the origin.
         names, numbers = [*names, "lat_0"], [*numbers, numbers[2]]
     return " ".join([f"+proj={code}", *(f"+{k}={v!r}" for k, v in zip(names, numbers))])
+
+
+def from_gxf_lines(source: str, name: str, datum: list[str], method: list[str]) -> StatedCrs | None:
+    """The datum's and the projection's names with their numbers, as GXF and databases have them."""
+    if name.lstrip("*").lower() in ("", "unknown"):
+        return None
+    datum_name, *ellipsoid = [*datum, "", "", "", ""][:4]
+    radius, shape, meridian = map(to_number, ellipsoid)
+    values = [to_number(word) for word in method[1:]]
+    proj = proj_string("".join(method[:1]), values, radius, shape) if meridian == 0 else ""
+    return StatedCrs(source, name=name.lstrip("*"), proj=proj, datum=datum_name.lstrip("*"))
 
 
 def from_proj_record(text: str, source: str) -> StatedCrs | None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from io import TextIOWrapper
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -34,6 +35,25 @@ def quoted(text: str) -> str:
     """Text from a file, fit for a message."""
     shown = "".join(c if c.isprintable() else " " for c in text.strip()[: _SHOWN_CHARACTERS + 1])
     return f"“{shown[:_SHOWN_CHARACTERS]}{'…' if len(shown) > _SHOWN_CHARACTERS else ''}”"
+
+
+def listed(names: Iterable[str], most: int = 40) -> str:
+    every = list(names)
+    return ", ".join(every[:most]) + ", …" * (len(every) > most)
+
+
+def bullets(lines: Iterable[str], most: int = 25) -> str:
+    shown = list(islice(lines, most + 1))
+    return "\n".join(f"• {line}" for line in shown[:most] + ["…"] * (len(shown) > most))
+
+
+def decoded(text: str | bytes | None) -> str:
+    """UTF-8, or else Windows-1252. GDAL hands over what is not UTF-8 with its bytes escaped."""
+    stored = text.encode("utf-8", _ESCAPE) if isinstance(text, str) else text or b""
+    try:
+        return stored.decode()
+    except UnicodeDecodeError:
+        return stored.decode("cp1252", "replace")
 
 
 def beside(path: Path, *names: str) -> Path | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 from osgeo import gdal
 
@@ -39,6 +40,10 @@ def gdal_errors(problem: str, remedy: str) -> Iterator[None]:
         gdal.PopErrorHandler()
     if reasons:
         raise InputError(f"{problem} ({reasons[0].strip().rstrip('.')}). {remedy}")
+
+
+def write_errors(path: Path, also: str = "") -> AbstractContextManager[None]:
+    return gdal_errors(f"“{path.name}” cannot be written", f"Check that the disk has room{also}.")
 
 
 def _without_exceptions() -> AbstractContextManager[object]:

@@ -18,13 +18,12 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ...core.arrays import Array
-from ...core.errors import InputError
 from ...core.formats.packed_rtree import pack_points
 from ...core.runtime.blocks import spans
 from ...core.runtime.progress import SILENT, Progress, Stage
 from .crs import spatial_reference
 from .field_names import table_name
-from .gdal_errors import gdal_errors
+from .gdal_errors import write_errors
 
 # Given no CRS at all, GDAL would record an undefined one in degrees.
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
@@ -53,9 +52,8 @@ def write_geopackage(
 ) -> None:
     """Write one layer, named after the file."""
     layer = table_name(path)
-    problem, remedy = f"“{path.name}” cannot be written", "Check that the disk has room."
     packed = indexed and _packing_works()
-    with gdal_errors(problem, remedy):
+    with write_errors(path):
         _create(path, layer, points.fields, crs, packed)
     try:
         with closing(sqlite3.connect(path, isolation_level=None)) as database:
@@ -74,9 +72,10 @@ def write_geopackage(
                 database.execute(definition)
             database.execute("COMMIT")
     except sqlite3.Error as error:
-        raise InputError(f"{problem} ({error}). {remedy}") from None
+        with write_errors(path):
+            raise RuntimeError(error) from None
     if indexed and not packed:
-        with gdal_errors(problem, remedy):
+        with write_errors(path):
             _index_through_gdal(path, layer)
 
 

@@ -21,13 +21,12 @@ from ...core.errors import InputError
 from ...core.formats.netcdf import MAPPINGS, axis_of, check_whole, crs_in, even_step, is_in_degrees
 from ...core.formats.stated_crs import StatedCrs
 from ...core.formats.stored_grid import not_a_map
-from ...core.formats.text import quoted
+from ...core.formats.text import decoded, quoted
 from ...core.grid import Grid
 from ...core.runtime.machine import require_memory
 from ...core.runtime.progress import Progress
 from ...core.stated import Stated
 from .gdal_errors import gdal_errors
-from .gdal_text import gdal_text
 
 _MOST_BANDS, _DEEPEST_GROUP, _MOST_LISTED = 4096, 4, 40
 # GDAL otherwise hides what it has interpreted itself, such as the name of the grid mapping.
@@ -42,9 +41,9 @@ class NoCoordinatesError(InputError):
 def _attributes(owner: gdal.MDArray | gdal.Group) -> dict[str, str]:
     """Every attribute as text. GDAL keeps a variable's unit apart from the others."""
     attributes = owner.GetAttributes(_ALL) or []
-    found = {gdal_text(a.GetName()): gdal_text(a.ReadAsString()) for a in attributes}
+    found = {decoded(a.GetName()): decoded(a.ReadAsString()) for a in attributes}
     if isinstance(owner, gdal.MDArray):
-        found["units"] = gdal_text(owner.GetUnit())
+        found["units"] = decoded(owner.GetUnit())
     return found
 
 
@@ -67,7 +66,7 @@ def _dtype(kind: gdal.ExtendedDataType) -> np.dtype:
 
 
 def _dimensions(array: gdal.MDArray) -> list[str]:
-    return [gdal_text(dimension.GetFullName()).lstrip("/") for dimension in array.GetDimensions()]
+    return [decoded(dimension.GetFullName()).lstrip("/") for dimension in array.GetDimensions()]
 
 
 def _is_numeric(array: gdal.MDArray) -> bool:
@@ -127,7 +126,7 @@ class NetcdfFile:
     def add_group(self, group: gdal.Group, prefix: str = "") -> None:
         self.attributes = {**_attributes(group), **self.attributes}
         arrays, groups = group.GetMDArrayNames(_ALL) or [], group.GetGroupNames() or []
-        if any(name != gdal_text(name) for name in (*arrays, *groups)):
+        if any(name != decoded(name) for name in (*arrays, *groups)):
             raise RuntimeError("a variable's name is garbled")
         for name in arrays:
             self.arrays[prefix + name] = group.OpenMDArray(name)
@@ -201,7 +200,7 @@ class NetcdfGrid:
             if _is_numeric(coordinate):
                 values = coordinate.ReadAsArray().real
             elif isinstance(texts := coordinate.Read(), list):
-                return [gdal_text(text) for text in texts]
+                return [decoded(text) for text in texts]
         return [f"{name} {value:g}" for value in values]
 
     @property

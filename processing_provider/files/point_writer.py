@@ -8,15 +8,14 @@ from pathlib import Path
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsFields, QgsVectorLayer
+from qgis.core import QgsVectorLayer
 
 from ...core.runtime.progress import Progress, Stage
 from ..compat import WKB_TYPES, make_field
-from ..display.vector_styles import style_text
 from ..job import Job
 from .destinations import vector_driver
 from .field_names import free_names, reserved_names
-from .gdal_errors import gdal_errors, gdal_progress
+from .gdal_errors import gdal_progress, write_errors
 from .geopackage import PointTable, write_geopackage
 from .read_back import check_features
 from .vector_writer import Row, VectorProduct, drops_geometry, inert, point, present, write_features
@@ -55,10 +54,7 @@ def write_points(
         write_geopackage(path, points, crs, progress, indexed=job.path(key) is not None)
     else:
         _write_through_gdal(job, path, points, crs, progress)
-    made = QgsFields()
-    for name, kind in fields.items():
-        made.append(make_field(name, kind))
-    present(job, key, title, style_text(WKB_TYPES["point"], made, dress))
+    present(job, key, title, WKB_TYPES["point"], [make_field(*f) for f in fields.items()], dress)
 
 
 def _write_through_gdal(
@@ -76,10 +72,10 @@ def _write_through_gdal(
         )
     scratch = job.staging.scratch("points.gpkg")
     write_geopackage(scratch, points, crs, Stage(progress, 0, 0.3), indexed=False)
-    errors = gdal_errors(
-        f"“{path.name}” cannot be written", "Check that the disk has room, or save as .gpkg."
-    )
-    with gdal_progress(Stage(progress, 0.3, 1)) as carry_on, errors:
+    with (
+        gdal_progress(Stage(progress, 0.3, 1)) as carry_on,
+        write_errors(path, ", or save as .gpkg"),
+    ):
         written = bool(
             gdal.VectorTranslate(
                 str(path),

@@ -16,6 +16,7 @@ from ...core.arrays import Array
 from ...core.data.values import as_heights, has_zero_fill, read_values
 from ...core.errors import InputError
 from ...core.formats.stated_crs import StatedCrs
+from ...core.formats.text import decoded
 from ...core.formats.zero_fill import fill_cells, zero_patches
 from ...core.grid import Grid
 from ...core.runtime.blocks import spans
@@ -25,7 +26,6 @@ from ...core.stated import Stated
 from ...core.units import metres_in
 from .crs import HOW_TO_WARP, crs_name, crs_wkt, known_crs, map_unit, qgis_crs, same_crs
 from .gdal_errors import gdal_errors
-from .gdal_text import gdal_text
 from .ground import check_scale, ground_factor
 from .netcdf import stated_in_netcdf
 from .placement import NO_PLACE, place
@@ -90,9 +90,9 @@ class Raster:
             )
             self.files: list[str] = self.dataset.GetFileList() or []
             items = (self.dataset.GetMetadata() or {}).items()
-            self.metadata = {gdal_text(key): gdal_text(value) for key, value in items}
+            self.metadata = {decoded(key): decoded(value) for key, value in items}
             self.band_count: int = self.dataset.RasterCount
-            own_crs = known_crs(gdal_text(self.dataset.GetProjection()))
+            own_crs = known_crs(decoded(self.dataset.GetProjection()))
             bands = [self.dataset.GetRasterBand(i + 1) for i in range(self.band_count)]
             #: What each band says of its values.
             self.stated = _stated(self.dataset, bands, self.name)
@@ -100,14 +100,14 @@ class Raster:
             raise InputError(
                 f"{self.name} has no bands. Choose one of its sub-layers, or use “Import grid”."
             )
-        self.descriptions = [gdal_text(band.GetDescription()) for band in bands]
+        self.descriptions = [decoded(band.GetDescription()) for band in bands]
         #: The unit that the first band states for its values, if any.
         self.value_unit = self.stated[0].unit
         self.is_picture = bands[0].GetColorInterpretation() in _COLOURS
         self._alpha = [
             b.GetBand() for b in bands if b.GetColorInterpretation() == gdal.GCI_AlphaBand
         ]
-        self._own_crs = StatedCrs(self.name, wkt=gdal_text(self.dataset.GetProjection()))
+        self._own_crs = StatedCrs(self.name, wkt=decoded(self.dataset.GetProjection()))
         #: The type of results made from this raster.
         self.dtype = np.float64 if gdal.GDT_Float64 in [b.DataType for b in bands] else np.float32
         layout, meant_crs = place(self.dataset, own_crs, self.name, progress)
@@ -278,12 +278,12 @@ def _stated(dataset: gdal.Dataset, bands: Sequence[gdal.Band], name: str) -> lis
     for band in bands:
         # rioxarray, and GDAL's translation from netCDF, leave these among the metadata.
         items = {**(dataset.GetMetadata() or {}), **(band.GetMetadata() or {})}
-        unit = gdal_text(band.GetUnitType()) or gdal_text(items.get("units", ""))
+        unit = decoded(band.GetUnitType()) or decoded(items.get("units", ""))
         nodata = band.GetNoDataValue()
         if nodata is not None and band.DataType == gdal.GDT_Float32:
             with np.errstate(over="ignore"):
                 nodata = float(np.float32(nodata))
-        attrs = {key: gdal_text(items.get(key, "")) for key in ("positive", "standard_name")}
+        attrs = {key: decoded(items.get(key, "")) for key in ("positive", "standard_name")}
         # rioxarray spells out the units of a whole stack as Python does, in brackets.
         attrs.update(units="".join(re.findall(r"'(.*?)'", unit)[band.GetBand() - 1 :][:1]) or unit)
         own = Stated.by_cf({**attrs, "_FillValue": nodata}, None, name)

@@ -24,7 +24,7 @@ from ..display.raster_styles import colour_style, shading_style
 from ..form import CREATION_OPTIONS
 from ..job import Job
 from .destinations import raster_driver
-from .gdal_errors import gdal_errors
+from .gdal_errors import write_errors
 from .north import axes_record
 from .raster_reader import TILE, Window, windows
 from .read_back import check_blocks, check_copy
@@ -201,10 +201,7 @@ class RasterWriter:
         return final
 
     def _errors(self) -> AbstractContextManager[None]:
-        return gdal_errors(
-            f"“{self.path.name}” cannot be written",
-            "Check that the disk has room, and any creation options.",
-        )
+        return write_errors(self.path, ", and any creation options")
 
     def _abandon(self) -> None:
         with suppress(InputError), self._errors():

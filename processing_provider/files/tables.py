@@ -18,10 +18,9 @@ from osgeo import gdal
 from ...core.errors import InputError
 from ...core.runtime.machine import describe_bytes
 from ...core.runtime.progress import Progress
-from .gdal_errors import gdal_errors, gdal_progress
+from .gdal_errors import gdal_errors, gdal_progress, write_errors
 from .places import DATABASE_DRIVERS
 
-_REMEDY = "Check that the disk has room, and that no other program is writing to the file."
 _LEAST_JOURNAL_BYTES = 1_000_000
 
 
@@ -117,7 +116,7 @@ class Transaction:
 
 
 def _errors(path: Path) -> AbstractContextManager[None]:
-    return gdal_errors(f"“{path.name}” cannot be written", _REMEDY)
+    return write_errors(path, ", and that no other program is writing to the file")
 
 
 def _succeed(done: object) -> None:

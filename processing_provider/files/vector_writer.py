@@ -33,7 +33,7 @@ from ..job import Job
 from .crs import qgis_crs
 from .destinations import vector_driver
 from .field_names import free_names, is_key, reserved_names, table_name
-from .gdal_errors import gdal_errors
+from .gdal_errors import write_errors
 from .read_back import check_features, check_rows
 from .style_files import save_style
 
@@ -87,21 +87,19 @@ def write_features(
     if kind != WKB_TYPES["table"] and drops_geometry(job, key):
         place, rows = _as_fields(kind, rows)
         own += place
-    fields = QgsFields()
-    for field, name in zip(own, free_names([f.name() for f in own], reserved, job.progress)):
-        fields.append(_copy(field, name))
+    names = free_names([field.name() for field in own], reserved, job.progress)
+    fields = _joined(map(_copy, own, names))
     path = job.stage_layer(key)
     if path is None:
         _write_to_sink(job, key, fields, kind, crs, rows)
     else:
         _write_file(job, path, fields, kind, crs, rows)
-    present(
-        job, key, product.title, style_text(kind, fields, product.style) if product.style else ""
-    )
+    present(job, key, product.title, kind, fields, product.style)
 
 
-def present(job: Job, key: str, title: str, style: str) -> None:
+def present(job: Job, key: str, title: str, kind: Any, fields: Iterable, dress: Any) -> None:
     """Say how a vector output is shown, and save the style beside it if it has a file."""
+    style = style_text(kind, _joined(fields), dress) if dress else ""
     final = job.path(key)
     if style and final is not None:
         save_style(job.staging.path_for(final), final, style, job.progress)
@@ -169,12 +167,12 @@ def _write_file(
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
     options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
     is_csv = options.driverName == "CSV"
-    with gdal_errors(f"“{path.name}” cannot be written", "Check that the disk has room."):
+    with write_errors(path):
         # Held in a list, so that it can be closed even while a traceback refers to this frame.
         writer = [
             QgsVectorFileWriter.create(
                 str(path),
-                _inert_names(fields) if is_csv else fields,
+                _joined(_copy(f, inert(f.name())) for f in fields) if is_csv else fields,
                 kind,
                 qgis_crs(crs),
                 job.context.transformContext(),
@@ -235,8 +233,8 @@ def inert(value: Any) -> Any:
     return _plain(value)
 
 
-def _inert_names(fields: QgsFields) -> QgsFields:
-    renamed = QgsFields()
+def _joined(fields: Iterable[QgsField]) -> QgsFields:
+    joined = QgsFields()
     for field in fields:
-        renamed.append(_copy(field, inert(field.name())))
-    return renamed
+        joined.append(field)
+    return joined
