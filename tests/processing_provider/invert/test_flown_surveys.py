@@ -104,7 +104,7 @@ def test_the_models_prisms_fit_the_samples_to_their_noise(hills):
     points = load_features(results["OUTPUT_POINTS"])
     assert len(points) == LINES.size
     assert [points[i]["UV_pred"] for i in chosen] == pytest.approx(summed[1], abs=0.02)
-    assert len({point["line_index"] for point in points}) > 1
+    assert [point["line_index"] for point in points] == LINES.line.tolist()
     assert np.std([point["NE_res"] for point in points]) == pytest.approx(1, abs=0.1)
 
 
