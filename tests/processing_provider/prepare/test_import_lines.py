@@ -91,7 +91,7 @@ def test_vinton_is_placed_indexed_and_editable(run, data):
     [
         ("Mag_HillValley_1985", "EPSG:28355", ""),
         ("Gravity_LooneyTunesValley_1930", "EPSG:32754", ""),
-        ("Gravity_NeverNeverLand_1904", "EPSG:28354", ""),
+        ("Gravity_NeverNeverLand_1904", "EPSG:28354", "gives FREE_AIR in micrometres"),
         ("Gravity_Springfield_1989", "EPSG:4283", ""),
         ("Mag_Gondwana_200Ma", "EPSG:20254", "zone 55, but “Easting” is described as AGD66"),
         ("Rad_BowsersCastle_2012", "EPSG:28356", "zone 55, which its longitudes contradict"),
