@@ -1,4 +1,4 @@
-"""Descent to a soft model that fits the data, and from there to bodies with edges."""
+"""Descent to a sparse model that fits the data, and from there to bodies with edges."""
 
 from __future__ import annotations
 
@@ -9,46 +9,47 @@ import numpy as np
 from ..arrays import Array
 from ..operator.operator import Operator
 from ..runtime.progress import Progress, Stage
-from ..solvers.bounded import BoundedSteps, dot
-from .compactness import Compactness
+from ..solvers.lbfgs import BoundedLbfgs, dot
+from .bounds import PrismBounds
 from .level_set import LevelSet
-from .limits import Limits
 from .misfits import Misfit
-from .model_space import scaled_room
-from .search import Ending
+from .model_space import scaled_bounds
+from .search import Ending, first_curvature
+from .sparse_regularisation import SparseRegularisation
 
 # A residual this near the noise has reached it, since a sample of noise differs by as much.
 _REACHED = 1.05
 # Edges settle slowly: with a shorter memory, rounding decides where they end.
 _REMEMBERED_STEPS, _REMEMBERED_EDGE_STEPS = 3, 7
 # Each stage's share of the most iterations.
-_CAUTIOUS, _SETTLING = 0.06, 0.12
+_EARLY, _COOLED = 0.06, 0.12
 # The steepness of the bodies' edges in each later stage, and its share of the iterations.
 _SHARPENING = ((3.2, 0.3), (6.0, 0.15), (10.0, 0.15))
-# The soft model's least share of the result.
-_SOFT_SHARE = 0.3
-# The price starts at this many times the residual, and falls with it while that falls this fast.
-_CAUTION, _QUICK_FALL, _MOST_CAUTIOUS_STAGES = 2.5, 0.5, 5
-# It is then eased by this factor, for as long as that takes this share off the residual.
-_EASED, _WORTHWHILE = 0.5, 0.03
+# The sparse model's least share of the result.
+_SPARSE_SHARE = 0.3
+# The trade-off parameter starts at this many times the residual, and follows it down while that
+# falls this fast.
+_FIRST_TRADE_OFF, _QUICK_FALL, _MOST_EARLY_STAGES = 2.5, 0.5, 5
+# It is then cooled by this factor, for as long as that takes this share off the residual.
+_COOLING, _WORTHWHILE = 0.5, 0.03
 _LEAST_FALL, _MOST_TRIES = 1e-3, 8
 # A step that promises less misfit than this ends its stage, before the steps underflow.
 _NEGLIGIBLE = 1e-6
 
 
 class CompactSearch:
-    """Finds ``departure``, from the reference, beginning at ``start``. It ends as ``Search`` does.
+    """Finds the ``perturbation`` m − m_ref, from ``start``. It ends as ``SmoothSearch`` does.
 
-    The first stages are convex, and give a soft model that hardly depends on the start. That tells
-    the rest, which move the edges of bodies, what depth, contrast and noise to expect. The result
-    is a mean of the two, and so keeps their bounds and their fit.
+    The first stages minimise a convex objective function, and give a sparse model that hardly
+    depends on the start. That tells the rest, which move the edges of bodies, what depth, contrast
+    and noise to expect. The result is a mean of the two, and so keeps their bounds and their fit.
     """
 
     def __init__(
         self,
         operator: Operator,
         misfit: Misfit,
-        limits: Limits,
+        limits: PrismBounds,
         start: Array,
         iterations: int,
         progress: Progress,
@@ -58,19 +59,28 @@ class CompactSearch:
         self._background = np.zeros(operator.data_shape)
         if limits.reference is not None:
             self._background += operator.forward(limits.reference.astype(start.dtype), self._bar())
-        self.departure = np.clip(start, *limits.room(), out=start)
+        self.perturbation = np.clip(start, *limits.relative(), out=start)
         #: The model's field at the stations.
-        self.predicted = self._field(self.departure)
+        self.predicted = self._field(self.perturbation)
         #: The residual in units of the noise, at the start and after each step.
         self.history = [misfit.ratio(self.predicted)]
         self.ending = Ending.STALLED
 
-    def run(self, prices: Compactness, bodies: Callable[..., LevelSet]) -> CompactSearch:
-        """``bodies`` takes the depths, the room, the contrasts and the soft model."""
-        self._soften(prices)
-        if self.departure.any() and len(self.history) <= self._iterations:
-            soft = self.departure
-            self._sharpen(bodies(prices.depth, prices.room, prices.contrasts(soft), soft))
+    def run(
+        self, regularisation: SparseRegularisation, bodies: Callable[..., LevelSet]
+    ) -> CompactSearch:
+        """``bodies`` takes the depths, the bounds, the contrasts and the sparse model."""
+        self._minimise_convex(regularisation)
+        if self.perturbation.any() and len(self.history) <= self._iterations:
+            sparse = self.perturbation
+            self._sharpen(
+                bodies(
+                    regularisation.depth,
+                    regularisation.bounds,
+                    regularisation.contrasts(sparse),
+                    sparse,
+                )
+            )
             self.history[-1] = self._misfit.ratio(self.predicted)
         if self.history[-1] <= _REACHED:
             self.ending = Ending.NOISE
@@ -78,66 +88,67 @@ class CompactSearch:
             self.ending = Ending.LIMIT
         return self
 
-    def _soften(self, prices: Compactness) -> None:
+    def _minimise_convex(self, regularisation: SparseRegularisation) -> None:
         history = self.history
-        typical, curvature = self._first_guess(prices)
+        typical, curvature = self._first_guess(regularisation)
         if not typical:
             return
-        room = scaled_room(self._limits, prices.gain, self.departure.shape)
-        unknowns = np.clip((self.departure / prices.gain).ravel(), *room)
-        steps = BoundedSteps(unknowns, *room, curvature, _REMEMBERED_STEPS)
-        for stage in range(_MOST_CAUTIOUS_STAGES):
+        bounds = scaled_bounds(self._limits, regularisation.depth_weights, self.perturbation.shape)
+        unknowns = np.clip((self.perturbation / regularisation.depth_weights).ravel(), *bounds)
+        solver = BoundedLbfgs(unknowns, *bounds, curvature, _REMEMBERED_STEPS)
+        for stage in range(_MOST_EARLY_STAGES):
             before = history[-1]
-            prices.expect(typical)
-            prices.weight = _CAUTION * max(before, 1.0)
-            self._descend(prices, unknowns, steps, _CAUTIOUS)
-            typical = _typical(self.departure) or typical
+            regularisation.expect(typical)
+            regularisation.trade_off = _FIRST_TRADE_OFF * max(before, 1.0)
+            self._descend(regularisation, unknowns, solver, _EARLY)
+            typical = _typical(self.perturbation) or typical
             if stage and history[-1] > _QUICK_FALL * before:
                 break
-        prices.expect(typical)
+        regularisation.expect(typical)
         # What cannot be fitted is noise too, whatever the user has said.
-        prices.weight = max(history[-1], 1.0)
-        self._descend(prices, unknowns, steps, _SETTLING)
+        regularisation.trade_off = max(history[-1], 1.0)
+        self._descend(regularisation, unknowns, solver, _COOLED)
         while history[-1] > _REACHED and len(history) <= self._iterations / 2:
             before = history[-1]
-            prices.weight *= _EASED
-            self._descend(prices, unknowns, steps, _SETTLING)
+            regularisation.trade_off *= _COOLING
+            self._descend(regularisation, unknowns, solver, _COOLED)
             if history[-1] > (1 - _WORTHWHILE) * before:
                 break
 
-    def _first_guess(self, prices: Compactness) -> tuple[float, float]:
+    def _first_guess(self, regularisation: SparseRegularisation) -> tuple[float, float]:
         """The model's contrast and the solver's scale, from a step straight downhill."""
-        misfit, source = self._misfit.evaluate(self.predicted)
-        downhill = -(self._pull(source) * prices.gain).ravel()
+        source = self._misfit.evaluate(self.predicted)[1]
+        downhill = -(self._misfit_gradient(source) * regularisation.depth_weights).ravel()
         slope = dot(downhill, downhill)
         if not slope:
             return 0.0, 0.0
-        move = prices.departure(downhill)
+        move = regularisation.perturbation(downhill)
         change = self._operator.forward(move, self._bar())
-        reach = misfit / slope
-        bend = 2 * self._misfit.evaluate(self.predicted + reach * change)[0] / reach**2 / slope
-        curvature = bend or 1 / reach
+        curvature = first_curvature(self._misfit, self.predicted, change, slope) / slope
         return 3 * float(np.abs(move).max()) / curvature, curvature
 
     def _sharpen(self, bodies: LevelSet) -> None:
-        soft, field, noise = self.departure, self.predicted, max(self.history[-1], 1.0)
-        bodies.weight, bodies.steepness = noise**2, _SHARPENING[0][0]
-        unknowns = bodies.start(soft)
+        sparse, field, noise = self.perturbation, self.predicted, max(self.history[-1], 1.0)
+        bodies.trade_off, bodies.steepness = noise**2, _SHARPENING[0][0]
+        unknowns = bodies.start(sparse)
         for steepness, share in _SHARPENING:
             bodies.steepness = steepness
             self._descend(bodies, unknowns, None, share)
         # Sharp edges claim more than the data can tell, and not all ground is made of bodies.
-        for share in np.linspace(_SOFT_SHARE, 1.0, 15).tolist():
+        for share in np.linspace(_SPARSE_SHARE, 1.0, 15).tolist():
             mean = self.predicted + share * (field - self.predicted)
             if self._misfit.ratio(mean) <= _REACHED * noise:
                 break
-        self.departure, self.predicted = self.departure + share * (soft - self.departure), mean
+        self.perturbation, self.predicted = (
+            self.perturbation + share * (sparse - self.perturbation),
+            mean,
+        )
 
     def _descend(
         self,
-        space: Compactness | LevelSet,
+        space: SparseRegularisation | LevelSet,
         unknowns: Array,
-        steps: BoundedSteps | None,
+        solver: BoundedLbfgs | None,
         share: float,
     ) -> None:
         """Move ``unknowns`` in place, for up to ``share`` of the iterations."""
@@ -146,45 +157,49 @@ class CompactSearch:
         if not count:
             return
         self._misfit.unbias(self.predicted, self._bar())
-        self.departure, self.predicted, value, source = self._try(space, unknowns)
-        gradient = space.gradient(unknowns, self._pull(source))
-        if steps is None:
+        self.perturbation, self.predicted, value, source = self._try(space, unknowns)
+
+        def gradient_here() -> Array:
+            return space.gradient(unknowns, self._misfit_gradient(source))
+
+        gradient = gradient_here()
+        if solver is None:
             slope = dot(gradient, gradient) ** 0.5 or 1.0
-            steps = BoundedSteps(unknowns, -np.inf, np.inf, slope, _REMEMBERED_EDGE_STEPS)
-        for _ in range(count):
-            step = steps.propose(unknowns, gradient, self._bar())
+            solver = BoundedLbfgs(unknowns, -np.inf, np.inf, slope, _REMEMBERED_EDGE_STEPS)
+
+        def backtrack(step: Array, gradient: Array) -> bool:
+            nonlocal value, source
             downhill = dot(step, gradient)
             for _ in range(_MOST_TRIES if downhill < -_NEGLIGIBLE else 0):
-                trial = steps.clip(unknowns + step)
-                departure, predicted, reached, source = self._try(space, trial)
+                trial = solver.clip(unknowns + step)
+                perturbation, predicted, reached, source = self._try(space, trial)
                 if reached <= value + _LEAST_FALL * downhill:
-                    break
+                    unknowns[:] = trial
+                    self.perturbation, self.predicted, value = perturbation, predicted, reached
+                    return True
                 shorter = max(0.1, downhill / 2 / (downhill - (reached - value)))
                 step *= shorter
                 downhill *= shorter
-            else:
-                return
-            unknowns[:] = trial
-            self.departure, self.predicted, value = departure, predicted, reached
-            self.history.append(self._misfit.ratio(predicted))
+            return False
+
+        for _ in solver.descend(unknowns, gradient, backtrack, gradient_here, count, self._bar):
+            self.history.append(self._misfit.ratio(self.predicted))
             # Most searches end after five sixths of the iterations.
             self._done = 1 - (1 - min(len(self.history) / self._iterations, 1.0)) ** 1.5
-            before, gradient = gradient, space.gradient(unknowns, self._pull(source))
-            steps.remember(step, np.subtract(gradient, before, out=before))
 
     def _try(
-        self, space: Compactness | LevelSet, unknowns: Array
+        self, space: SparseRegularisation | LevelSet, unknowns: Array
     ) -> tuple[Array, Array, float, Array]:
-        """The departure, its field, the misfit and the price together, and the adjoint source."""
-        departure, price = space.evaluate(unknowns)
-        predicted = self._field(departure)
+        """The perturbation, its field, the objective function, and the adjoint source."""
+        perturbation, penalty = space.evaluate(unknowns)
+        predicted = self._field(perturbation)
         misfit, source = self._misfit.evaluate(predicted)
-        return departure, predicted, misfit + price, source
+        return perturbation, predicted, misfit + penalty, source
 
-    def _field(self, departure: Array) -> Array:
-        return self._background + self._operator.forward(departure, self._bar())
+    def _field(self, perturbation: Array) -> Array:
+        return self._background + self._operator.forward(perturbation, self._bar())
 
-    def _pull(self, source: Array) -> Array:
+    def _misfit_gradient(self, source: Array) -> Array:
         """The misfit's derivative with respect to each prism."""
         return self._operator.adjoint(source, self._bar())
 
@@ -192,7 +207,7 @@ class CompactSearch:
         return Stage(self._progress, self._done, self._done)
 
 
-def _typical(departure: Array) -> float:
+def _typical(perturbation: Array) -> float:
     """The contrast at which most of the mass lies."""
-    sizes = np.abs(departure)
+    sizes = np.abs(perturbation)
     return float(np.square(sizes).sum(dtype=float) / (sizes.sum(dtype=float) or 1.0))

@@ -17,7 +17,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.placing import clearances
 from ..runtime.libraries import ndimage
 from ..survey.survey import Survey
-from .limits import Limits, describe_prism
+from .bounds import PrismBounds, describe_prism
 from .misfits import Misfit
 
 # Over this many independent readings, noise alone leaves that RMS less than once in a million.
@@ -73,7 +73,7 @@ def is_poor(fit: Array) -> bool:
 
 
 def find_conflicts(
-    mesh: Mesh, limits: Limits, fits: tuple[Array, Array], gradient: Array, free_model: Array
+    mesh: Mesh, limits: PrismBounds, fits: tuple[Array, Array], gradient: Array, free_model: Array
 ) -> tuple[Conflict, ...]:
     """The conflicts, worst first.
 

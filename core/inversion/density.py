@@ -22,9 +22,9 @@ from ..survey.averaging import condensed
 from ..survey.survey import Survey
 from ..survey.trend import TRENDS, trend
 from ..tensor.components import TENSOR
+from .bounds import PrismBounds
 from .conflicts import Conflict
-from .fitting import Fitting
-from .limits import Limits
+from .inverter import Inverter
 from .misfits import ComponentMisfit, EigenvalueMisfit, Misfit
 from .model_space import Constraints
 from .search import Ending
@@ -47,10 +47,10 @@ _ROUGH_FIT = 0.25
 class DensityInversion:
     """The model and its fit, with the course of the search."""
 
-    #: The mesh with ``margin`` more columns on each side, and the density that was found on it.
+    #: The mesh with ``padding`` more columns on each side, and the density that was found on it.
     wide_mesh: Mesh
     wide_density: Array
-    margin: int
+    padding: int
     trend: str
     #: The stations that were fitted, which for lines are means of samples, and the field there.
     stations: Survey
@@ -66,7 +66,7 @@ class DensityInversion:
     def density(self) -> Array:
         """kg/m³ on the mesh itself, with NaN for air."""
         air_as_nan = np.where(self.wide_mesh.rock, self.wide_density, np.float32(np.nan))
-        return trimmed(air_as_nan, self.margin)
+        return trimmed(air_as_nan, self.padding)
 
     @property
     def iterations(self) -> int:
@@ -108,8 +108,8 @@ def invert_density(
     _check(survey, style, misfit, trend)
     stations = _stations(survey, mesh, misfit, progress)
     heights = clearances(stations, mesh)
-    margin = 0 if closed else inversion_padding(mesh, max(float(np.median(heights)), 0.0))
-    wide = widened(mesh, margin)
+    padding = 0 if closed else inversion_padding(mesh, max(float(np.median(heights)), 0.0))
+    wide = widened(mesh, padding)
     marks = [0.1, 0.85] if misfit == "components" else [0.1, 0.25, 0.85]
     span = np.abs(stations.values / stations.errors).max()
     dtype = np.dtype(np.float32 if span < _SINGLE_PRECISION_RANGE else np.float64)
@@ -120,19 +120,19 @@ def invert_density(
         "Use a smaller extent, larger cells or fewer layers.",
     )
     bounds = constraints.minimum, constraints.maximum
-    limits = Limits(wide, *bounds, constraints.geology, margin, Stage(progress, 0.0, 0.0))
+    limits = PrismBounds(wide, *bounds, constraints.geology, padding, Stage(progress, 0.0, 0.0))
     stations = off_edges(stations, wide, progress)
     operator = Operator(stations, wide, dtype=dtype, progress=Stage(progress, 0.0, marks[0]))
-    fitting = Fitting(wide, stations, operator, _misfits(misfit, stations, trend), constraints)
+    inverter = Inverter(wide, stations, operator, _misfits(misfit, stations, trend), constraints)
     stages = [Stage(progress, begin, end) for begin, end in zip(marks, marks[1:])]
-    find = fitting.compact if style == "compact" else fitting.smooth
+    find = inverter.compact if style == "compact" else inverter.smooth
     density, search = find(limits, iterations, stages)
-    conflicts = fitting.conflicts(limits, search, Stage(progress, marks[-1], 1.0))
+    conflicts = inverter.conflicts(limits, search, Stage(progress, marks[-1], 1.0))
     predicted = _with_trend(search.predicted, stations, trend)
     progress.update(1.0)
     course = tuple(search.history), search.ending, limits.counts, conflicts
     return DensityInversion(
-        wide, limits.enforce(density), margin, trend, stations, predicted, *course
+        wide, limits.enforce(density), padding, trend, stations, predicted, *course
     )
 
 

@@ -101,7 +101,7 @@ class Geology:
     units: Sequence[Unit] = ()
     #: The base of the cover, above which there is no contrast. It has no say where it has no value.
     cover: Surface | None = None
-    #: Each holds to within its error. The cells count on the mesh without its margin.
+    #: Each holds to within its error. The cells count on the mesh without its padding.
     known: KnownDensities | None = None
     #: The model departs from this no more than the data ask.
     reference: Reference | None = None

@@ -1,7 +1,7 @@
 """Bodies as the places where a smooth field, the level, passes a threshold.
 
-The level is a Gaussian random field, and its price is that of so unlikely a draw. Unlike a price on
-contacts, that does not pull a body towards a ball, so sheets keep their dip. The constants were
+The level is a Gaussian random field, and the regularisation is its negative log prior. Unlike total
+variation, that does not draw a body towards a ball, so sheets keep their dip. The constants were
 chosen on the bodies of ``scripts/benchmarks/random_bodies.py``.
 """
 
@@ -14,12 +14,12 @@ from ..mesh.mesh import Mesh
 from ..runtime.libraries import fft, ndimage
 from ..runtime.machine import worker_count
 from ..runtime.products import product
-from ..solvers.bounded import dot
+from ..solvers.lbfgs import dot
 from .model_space import DEPTH_EXPONENT
 
 # A body's edge lies at this many standard deviations of the level.
 _THRESHOLD = 2.5
-_PRICE = 2.4
+_PRIOR_WEIGHT = 2.4
 # The level's correlation lengths, as shares of the bodies' depth below the sensor.
 _ACROSS, _DOWN = 0.55, 0.7
 # The powers of depth by which those two lengths and the level's size grow.
@@ -31,7 +31,7 @@ _THICK, _ROOTING, _MOST_ROOTED = 0.55, 2.5, 4.0
 _SMOOTHNESS = 1.8
 # Deep edges are less sure, and so softer: by this power of depth, within these relative depths.
 _SOFTENING, _SOFTENED = 0.3, (0.5, 2.0)
-# These damp the start's detail across and down, which the level could follow only at a high price.
+# These damp the start's detail across and down, which the level could follow only at a high cost.
 _DAMPING = 1.0, 0.1
 # What it costs to put a known prism on the wrong side of an edge, or less than this far from it.
 _INSISTENCE, _CLEARLY = 3.0, 0.3
@@ -39,11 +39,11 @@ _THREADED_PRISMS = 1 << 18
 
 
 class LevelSet:
-    """Departures from the reference, as a function of flat unknowns that have no bounds.
+    """Perturbations from the reference, as a function of flat unknowns that have no bounds.
 
     Light and dense bodies have a level each, so that they can lie side by side. Where it is high it
-    gives its one of ``contrasts``; elsewhere the departure is the least that ``room`` allows.
-    ``depth`` is each prism's, below the sensor. ``soft`` is a model that fits the data, and tells
+    gives its one of ``contrasts``; elsewhere the perturbation is the least that ``bounds`` allows.
+    ``depth`` is each prism's, below the sensor. ``sparse`` is a model that fits the data, and tells
     how deep the bodies are.
     """
 
@@ -51,84 +51,88 @@ class LevelSet:
         self,
         mesh: Mesh,
         depth: Array,
-        room: tuple[Array, Array],
+        bounds: tuple[Array, Array],
         contrasts: tuple[Array, Array],
-        soft: Array,
+        sparse: Array,
         exponent: float,
     ) -> None:
         #: How quickly the contrast rises at an edge, for each standard deviation of the level.
         self.steepness = 1.0
-        #: What the price is multiplied by.
-        self.weight = 1.0
-        dtype, rock = soft.dtype, mesh.rock
+        #: The trade-off parameter, by which the penalty is multiplied.
+        self.trade_off = 1.0
+        dtype, rock = sparse.dtype, mesh.rock
         self._workers = worker_count() if mesh.size > _THREADED_PRISMS else 1
-        squares = np.square(soft)
+        squares = np.square(sparse)
         typical = float((squares * depth).sum(dtype=float) / squares.sum(dtype=float))
         relative = depth / typical
-        self._gain = (relative ** (_STRENGTHENING + (exponent - DEPTH_EXPONENT) / 4)).astype(dtype)
+        self._depth_weights = (
+            relative ** (_STRENGTHENING + (exponent - DEPTH_EXPONENT) / 4)
+        ).astype(dtype)
         self._sharpness = (np.clip(relative, *_SOFTENED) ** -_SOFTENING).astype(dtype)
         layers = (relative * rock).sum(axis=(1, 2)) / np.maximum(rock.sum(axis=(1, 2)), 1)
         layers = np.maximum(layers, relative.min())
         self._spectra = _spectra(mesh, _ACROSS * typical * layers**_WIDENING).astype(dtype)
-        self._host = np.clip(dtype.type(0), *room)
+        self._host = np.clip(dtype.type(0), *bounds)
         sides = [contrast for contrast in contrasts if np.any(contrast != self._host)]
         sides = sides or [self._host]
         self._rises = [contrast - self._host for contrast in sides]
         self._shape = (len(sides), *mesh.shape)
-        excess = max(_thickness(mesh, self._shares(soft)) / typical / _THICK, 1.0)
+        excess = max(_thickness(mesh, self._shares(sparse)) / typical / _THICK, 1.0)
         down = _DOWN * typical * min(excess**_ROOTING, _MOST_ROOTED)
         self._mixing = _mixing(mesh, down * layers**_LENGTHENING).astype(dtype)
         known = np.array([_known(rock, self._host, contrast) for contrast in sides])
         self._known = np.flatnonzero(known)
         self._sides = known.flat[self._known].astype(dtype)
 
-    def start(self, soft: Array) -> Array:
-        """Unknowns whose departure is something like ``soft``."""
-        level = np.clip(self._shares(soft), 1e-9, 0.9)
+    def start(self, sparse: Array) -> Array:
+        """Unknowns whose perturbation is something like ``sparse``."""
+        level = np.clip(self._shares(sparse), 1e-9, 0.9)
         level = np.maximum(_THRESHOLD + np.log(level / (1 - level)) / self.steepness, 0)
-        waves = self._waves(level / self._gain)
-        waves *= self._spectra / (np.square(self._spectra) + _DAMPING[0])
+        modes = self._cosine_transform(level / self._depth_weights)
+        modes *= self._spectra / (np.square(self._spectra) + _DAMPING[0])
         mixing = self._mixing.astype(float)
         undoing = np.linalg.solve(mixing.T @ mixing + _DAMPING[1] * np.eye(len(mixing)), mixing.T)
-        return self._mixed(undoing.astype(soft.dtype), waves).ravel()
+        return self._mixed(undoing.astype(sparse.dtype), modes).ravel()
 
     def evaluate(self, unknowns: Array) -> tuple[Array, float]:
-        """The departure and its price."""
-        waves = self._mixed(self._mixing, unknowns)
-        waves *= self._spectra
-        level = fft.idctn(waves, axes=(2, 3), norm="ortho", overwrite_x=True, workers=self._workers)
-        level *= self._gain
+        """The perturbation and its penalty."""
+        modes = self._mixed(self._mixing, unknowns)
+        modes *= self._spectra
+        level = fft.idctn(modes, axes=(2, 3), norm="ortho", overwrite_x=True, workers=self._workers)
+        level *= self._depth_weights
         level -= _THRESHOLD
         self._short = np.maximum(_CLEARLY - self._sides * level.flat[self._known], 0)
         half = self.steepness / 2 * self._sharpness
         level *= half
         self._rate = np.tanh(level, out=level)
-        departure = np.zeros_like(level[0]) + self._host
+        perturbation = np.zeros_like(level[0]) + self._host
         for step, rise in zip(self._rate, self._rises):
-            departure += rise / 2 * (1 + step)
+            perturbation += rise / 2 * (1 + step)
             step[:] = half * rise / 2 * (1 - np.square(step))
-        price = _PRICE * dot(unknowns, unknowns) + _INSISTENCE * dot(self._short, self._short)
-        return departure, self.weight * price / 2
+        penalty = _PRIOR_WEIGHT * dot(unknowns, unknowns) + _INSISTENCE * dot(
+            self._short, self._short
+        )
+        return perturbation, self.trade_off * penalty / 2
 
-    def gradient(self, unknowns: Array, pull: Array) -> Array:
-        """Of misfit and price, where last evaluated. ``pull`` is the misfit's, by prism."""
-        pull = pull * self._rate
-        pull.flat[self._known] -= self.weight * _INSISTENCE * self._sides * self._short
-        pull *= self._gain
-        waves = self._waves(pull)
-        waves *= self._spectra
-        gradient = self._mixed(self._mixing.T, waves).ravel()
-        gradient += self.weight * _PRICE * unknowns
+    def gradient(self, unknowns: Array, by_prism: Array) -> Array:
+        """Of the objective function where last evaluated, from the misfit's ``by_prism``."""
+        by_prism = by_prism * self._rate
+        by_prism.flat[self._known] -= self.trade_off * _INSISTENCE * self._sides * self._short
+        by_prism *= self._depth_weights
+        modes = self._cosine_transform(by_prism)
+        modes *= self._spectra
+        gradient = self._mixed(self._mixing.T, modes).ravel()
+        gradient += self.trade_off * _PRIOR_WEIGHT * unknowns
         return gradient
 
-    def _shares(self, departure: Array) -> Array:
+    def _shares(self, perturbation: Array) -> Array:
         """How full each prism is of each kind of body."""
-        shares = np.zeros(self._shape, departure.dtype)
+        shares = np.zeros(self._shape, perturbation.dtype)
         for share, rise in zip(shares, self._rises):
-            np.divide(departure - self._host, rise, out=share, where=rise != 0)
+            np.divide(perturbation - self._host, rise, out=share, where=rise != 0)
         return np.clip(shares, 0, 1, out=shares)
 
-    def _waves(self, values: Array) -> Array:
+    def _cosine_transform(self, values: Array) -> Array:
         return fft.dctn(values, axes=(2, 3), norm="ortho", overwrite_x=True, workers=self._workers)
 
     def _mixed(self, mixing: Array, values: Array) -> Array:

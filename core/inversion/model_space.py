@@ -17,8 +17,8 @@ from ..runtime.blocks import for_each_span
 from ..runtime.libraries import ndimage
 from ..runtime.products import product
 from ..survey.survey import Survey
+from .bounds import PrismBounds
 from .geology import Geology
-from .limits import Limits
 
 #: An image peaks at its source's depth with 2 for a level line of mass, and with 3 for a point.
 DEPTH_EXPONENT = 2.5
@@ -65,7 +65,7 @@ class ModelSpace:
 
     A search from zero moves the unknowns no more than it must, so it finds a smooth model that is
     not crowded under the sensor. Smoothing only averages, so bounds on what goes into it hold for
-    what comes out. A prism with less room than its neighbours is therefore not smoothed.
+    what comes out. A prism with tighter bounds than its neighbours is therefore not smoothed.
 
     ``limits`` default to the plain bounds of ``constraints``.
     """
@@ -76,12 +76,12 @@ class ModelSpace:
         survey: Survey,
         constraints: Constraints,
         dtype: Any,
-        limits: Limits | None = None,
+        limits: PrismBounds | None = None,
     ) -> None:
         self.shape = mesh.shape
-        self._limits = limits or Limits(mesh, constraints.minimum, constraints.maximum)
+        self._limits = limits or PrismBounds(mesh, constraints.minimum, constraints.maximum)
         #: kg/m³ for each unit of an unknown; it broadcasts to the mesh.
-        self.gain = _gain(mesh, survey, constraints.depth_exponent, dtype)
+        self.depth_weights = _depth_weighting(mesh, survey, constraints.depth_exponent, dtype)
         depths, thicknesses = mesh.centre_depths, np.array(mesh.thicknesses)
         length = constraints.smoothing_on(mesh)
         # Wider than the mesh, a Gaussian only takes longer to give the mean.
@@ -101,7 +101,7 @@ class ModelSpace:
 
     def limits(self) -> tuple[Array, Array]:
         """The least and greatest values of the flat unknowns: one for all, or one for each."""
-        return scaled_room(self._limits, self.gain, self.shape)
+        return scaled_bounds(self._limits, self.depth_weights, self.shape)
 
     def model(self, unknowns: Array) -> Array:
         """``density``, added to the reference."""
@@ -111,8 +111,8 @@ class ModelSpace:
         return density
 
     def density(self, unknowns: Array) -> Array:
-        """The departure from the reference, on the mesh, from flat unknowns. Air is zero."""
-        scaled = unknowns.reshape(self.shape) * self.gain
+        """The perturbation from the reference, on the mesh, from flat unknowns. Air is zero."""
+        scaled = unknowns.reshape(self.shape) * self.depth_weights
         if self._rock is not None:
             scaled *= self._rock
         density = self._smooth(self._vertical, scaled)
@@ -122,26 +122,26 @@ class ModelSpace:
             np.copyto(density, scaled, where=self._sharp)
         return density
 
-    def pull_back(self, gradient: Array) -> Array:
+    def adjoint(self, gradient: Array) -> Array:
         """The transpose of ``density``: a gradient with respect to the unknowns."""
         shared = gradient if self._rock is None else gradient * self._shares
         if self._sharp is None:
-            pulled = self._smooth(self._vertical.T, shared)
+            spread = self._smooth(self._vertical.T, shared)
         else:
-            pulled = self._smooth(self._vertical.T, shared * ~self._sharp)
-            pulled += gradient * self._sharp
-        pulled *= self.gain
+            spread = self._smooth(self._vertical.T, shared * ~self._sharp)
+            spread += gradient * self._sharp
+        spread *= self.depth_weights
         if self._rock is not None:
-            pulled *= self._rock
-        return pulled.ravel()
+            spread *= self._rock
+        return spread.ravel()
 
     def _confined(self, mesh: Mesh) -> Array:
         """The prisms that smoothing could carry past their limits."""
-        lower, upper = self._limits.room()
+        lower, upper = self._limits.relative()
         window = [1, *(2 * int(_TRUNCATE * width + 0.5) + 1 for width in self._widths)]
         confined = np.zeros(self.shape, bool)
-        for room in (-lower, upper):
-            own = np.where(mesh.rock, room, -np.inf)
+        for bounds in (-lower, upper):
+            own = np.where(mesh.rock, bounds, -np.inf)
             beside = ndimage.maximum_filter(own, window)
             for layer, shares in enumerate(self._vertical):
                 confined[layer] |= beside[shares > 0].max(axis=0) > own[layer]
@@ -162,13 +162,15 @@ class ModelSpace:
         return mixed
 
 
-def scaled_room(limits: Limits, gain: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """Bounds on flat unknowns, each unit of which adds ``gain`` to the reference."""
+def scaled_bounds(
+    limits: PrismBounds, depth_weights: Array, shape: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """Bounds on flat unknowns, each unit of which adds ``depth_weights`` to the reference."""
     lower, upper = (
-        np.broadcast_to(room.astype(gain.dtype) / gain, shape).ravel()
-        if room.ndim or 0 < abs(room) < math.inf
-        else gain.dtype.type(room)
-        for room in limits.room()
+        np.broadcast_to(bounds.astype(depth_weights.dtype) / depth_weights, shape).ravel()
+        if bounds.ndim or 0 < abs(bounds) < math.inf
+        else depth_weights.dtype.type(bounds)
+        for bounds in limits.relative()
     )
     return lower, upper
 
@@ -186,7 +188,7 @@ def sensor_depths(mesh: Mesh, survey: Survey) -> tuple[Array, float]:
     return sensor, height
 
 
-def _gain(mesh: Mesh, survey: Survey, exponent: float, dtype: Any) -> Array:
+def _depth_weighting(mesh: Mesh, survey: Survey, exponent: float, dtype: Any) -> Array:
     """The depth weighting, by each prism's depth below the sensor that passes over it."""
     sensor, height = sensor_depths(mesh, survey)
     tops = mesh.edge_depths[mesh.air_layers]
@@ -196,8 +198,8 @@ def _gain(mesh: Mesh, survey: Survey, exponent: float, dtype: Any) -> Array:
     def levelled(depth: Array) -> Array:
         return (np.maximum(depth, first / 4) ** -4 + max(level, first / 4) ** -4) ** -0.25
 
-    gain = np.empty((mesh.layers, *sensor.shape), dtype)
-    for layer, depth, thickness in zip(gain, mesh.centre_depths, mesh.thicknesses):
+    depth_weights = np.empty((mesh.layers, *sensor.shape), dtype)
+    for layer, depth, thickness in zip(depth_weights, mesh.centre_depths, mesh.thicknesses):
         deeper = levelled(depth - sensor) / levelled(height + first / 2)
         layer[:] = deeper ** (exponent / 2) * math.sqrt(first / thickness)
-    return gain
+    return depth_weights

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..operator.operator import Operator
 from ..runtime.libraries import optimize
 from ..runtime.progress import Progress, Stage
-from ..solvers.bounded import BoundedSteps, dot
+from ..solvers.lbfgs import BoundedLbfgs, dot
 from .misfits import Misfit
 from .model_space import ModelSpace
 
@@ -34,6 +34,16 @@ class Ending(enum.Enum):
     LIMIT = "the iteration limit was reached"
 
 
+def first_curvature(misfit: Misfit, predicted: Array, change: Array, fall: float) -> float:
+    """The misfit's second derivative along a ``change`` of the field, whose slope is −``fall``.
+
+    With any other first guess at the Hessian, the solver's first steps are wasted.
+    """
+    # The step at which the tangent reaches zero is long enough to show the curvature.
+    reach = misfit.evaluate(predicted)[0] / fall
+    return 2 * misfit.evaluate(predicted + reach * change)[0] / reach**2 or fall / reach
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """A misfit as a function of flat unknowns."""
@@ -47,10 +57,10 @@ class Objective:
 
     def gradient(self, predicted: Array, progress: Progress) -> Array:
         source = self.misfit.evaluate(predicted)[1]
-        return self.space.pull_back(self.operator.adjoint(source, progress))
+        return self.space.adjoint(self.operator.adjoint(source, progress))
 
 
-class Search:
+class SmoothSearch:
     """One descent, which moves ``unknowns`` in place. Afterwards, see ``history`` and ``ending``.
 
     The field is linear in the unknowns, so a step of any length costs one forward product, and
@@ -71,45 +81,48 @@ class Search:
         self.history = [objective.misfit.ratio(self.predicted)]
         self.ending = Ending.NOISE if self.history[0] <= 1 else Ending.STALLED
 
-    def run(self) -> Search:
+    def run(self) -> SmoothSearch:
         if self.ending is Ending.NOISE:
             return self
         objective, unknowns = self._objective, self._unknowns
-        gradient = objective.gradient(self.predicted, self._bar())
+        gradient = self._gradient()
         if not gradient.any():
             return self
-        steps = BoundedSteps(
-            unknowns, *objective.space.limits(), self._curvature(gradient), _REMEMBERED_STEPS
-        )
-        while True:
-            step = steps.propose(unknowns, gradient, self._bar())
-            change = objective.predict(step, self._bar())
-            length = self._length(change, steps, step)
-            landed = objective.misfit.ratio(self.predicted + length * change) <= 1
-            if landed:
-                length = self._landing(change, length)
-            step *= length
-            unknowns += step
-            steps.clip(unknowns)
-            self.predicted += length * change
-            self.history.append(objective.misfit.ratio(self.predicted))
-            ending = Ending.NOISE if landed else self._other_ending(length)
-            if ending is not None:
-                self.ending = ending
-                return self
-            before, gradient = gradient, objective.gradient(self.predicted, self._bar())
-            steps.remember(step, np.subtract(gradient, before, out=before))
-
-    def _curvature(self, gradient: Array) -> float:
-        """Of the misfit straight downhill. With any other guess the first steps are wasted."""
-        misfit = self._objective.misfit
         slope = math.sqrt(dot(gradient, gradient))
-        change = self._objective.predict(gradient / -slope, self._bar())
-        # The step at which the tangent reaches zero is long enough to show the curvature.
-        reach = misfit.evaluate(self.predicted)[0] / slope
-        return 2 * misfit.evaluate(self.predicted + reach * change)[0] / reach**2 or slope / reach
+        change = objective.predict(gradient / -slope, self._bar())
+        curvature = first_curvature(objective.misfit, self.predicted, change, slope)
+        self._solver = BoundedLbfgs(
+            unknowns, *objective.space.limits(), curvature, _REMEMBERED_STEPS
+        )
+        for _ in self._solver.descend(
+            unknowns, gradient, self._line_search, self._gradient, self._iterations, self._bar
+        ):
+            history = self.history
+            before = history[-1 - _STALL_STEPS] if len(history) > _STALL_STEPS else math.inf
+            if history[-1] > (1 - _STALL_GAIN) * before:
+                break
+            if len(history) > self._iterations:
+                self.ending = Ending.LIMIT
+                break
+        return self
 
-    def _length(self, change: Array, steps: BoundedSteps, step: Array) -> float:
+    def _gradient(self) -> Array:
+        return self._objective.gradient(self.predicted, self._bar())
+
+    def _line_search(self, step: Array, gradient: Array) -> bool:
+        """Take the step, but no farther than to the noise. False if that is reached, or no use."""
+        misfit, change = self._objective.misfit, self._objective.predict(step, self._bar())
+        length = self._length(change, step)
+        if misfit.ratio(self.predicted + length * change) <= 1:
+            length, self.ending = self._landing(change, length), Ending.NOISE
+        step *= length
+        self._unknowns += step
+        self._solver.clip(self._unknowns)
+        self.predicted += length * change
+        self.history.append(misfit.ratio(self.predicted))
+        return length > 0 and self.ending is not Ending.NOISE
+
+    def _length(self, change: Array, step: Array) -> float:
         """How much of a step to take: all of it if that will do, and 0 if none of it helps."""
 
         def along(length: float) -> tuple[float, float]:
@@ -127,7 +140,7 @@ class Search:
                 return length
             else:
                 level = length * downhill / min(downhill - slope, downhill / 5)
-                level = min(level, max(steps.room(self._unknowns, step), 1.0))
+                level = min(level, max(self._solver.longest_step(self._unknowns, step), 1.0))
                 if level == length:
                     break
                 length = level
@@ -139,13 +152,6 @@ class Search:
         return optimize.brentq(
             lambda length: ratio(self.predicted + length * change) - 1, 0.0, beyond, xtol=1e-6
         )
-
-    def _other_ending(self, length: float) -> Ending | None:
-        history = self.history
-        before = history[-1 - _STALL_STEPS] if len(history) > _STALL_STEPS else math.inf
-        if not length or history[-1] > (1 - _STALL_GAIN) * before:
-            return Ending.STALLED
-        return Ending.LIMIT if len(history) > self._iterations else None
 
     def _bar(self) -> Progress:
         """Holds the bar at the share of the misfit's decades that is behind us."""

@@ -180,13 +180,13 @@ def _write_report(
         f"{bound:,g}".replace("-", "−").replace("inf", "∞")
         for bound in (constraints.minimum, constraints.maximum)
     )
-    beside = f"Open: {inversion.margin} more columns on each side were solved for and cut off"
+    beside = f"Open: {inversion.padding} more columns on each side were solved for and cut off"
     smoothing = {"Smoothing length": f"{constraints.smoothing_on(result.mesh):,.4g} m"}
     report.facts(
         {
             **survey_facts(result),
             "Style": style.capitalize(),
-            "Boundary": beside if inversion.margin else "Closed",
+            "Boundary": beside if inversion.padding else "Closed",
             "Misfit": misfit.capitalize(),
             "Trend": options.detrend.capitalize(),
             "Bounds": f"{bounds} {DENSITY_UNIT}" if constraints.bounded else "None",

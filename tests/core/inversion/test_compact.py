@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from ggt.core import Mesh, Surface
 from ggt.core.errors import CancelledError, InputError
-from ggt.core.inversion.compactness import Compactness, _sensitivity
+from ggt.core.inversion.bounds import PrismBounds
 from ggt.core.inversion.coverage import covered_area
 from ggt.core.inversion.density import invert_density
 from ggt.core.inversion.geology import Geology, Unit
 from ggt.core.inversion.level_set import LevelSet
-from ggt.core.inversion.limits import Limits
 from ggt.core.inversion.model_space import Constraints
 from ggt.core.inversion.search import Ending
+from ggt.core.inversion.sparse_regularisation import SparseRegularisation, _sensitivity
 from ggt.core.survey.noise import Noise, component_noise
 from ggt.core.survey.survey import Survey
 from ggt.core.tensor.components import TENSOR
@@ -145,20 +145,22 @@ def test_the_gradient_matches_finite_differences(sharp, bounds):
     mesh = Mesh(grid, 0.0, (20.0, 30.0, 45.0, 60.0), Surface(-40 * generator.random((6, 7)), grid))
     survey = replace(Survey.on_grid(grid, 50.0), components=("DD", "gD"), noise=Noise((2.0, 0.1)))
     corner = Unit("", [np.array([[0, 0], [200, 0], [0, 200.0]])], 400, 450)
-    space = Compactness(mesh, survey, 5e4, Limits(mesh, *bounds, Geology([corner])), 2.5, float)
+    space = SparseRegularisation(
+        mesh, survey, 5e4, PrismBounds(mesh, *bounds, Geology([corner])), 2.5, float
+    )
     space.expect(100.0)
     model = generator.uniform(max(bounds[0], -300) + 1, 400, mesh.shape)
     model[:, :3, 3:] = np.abs(model[:, :3, 3:])
-    unknowns = (model / space.gain).ravel()
+    unknowns = (model / space.depth_weights).ravel()
     if sharp:
-        space = LevelSet(mesh, space.depth, space.room, space.contrasts(model), model, 2.5)
+        space = LevelSet(mesh, space.depth, space.bounds, space.contrasts(model), model, 2.5)
         space.steepness, unknowns = 2.0, space.start(model)
-    space.weight = 1.7
+    space.trade_off = 1.7
     pull, direction = generator.normal(0, 0.01, mesh.shape), generator.normal(size=len(unknowns))
 
     def total(step):
-        departure, price = space.evaluate(unknowns + step * direction)
-        return price + np.vdot(pull, departure)
+        perturbation, price = space.evaluate(unknowns + step * direction)
+        return price + np.vdot(pull, perturbation)
 
     ahead, behind, _ = total(1e-4), total(-1e-4), total(0)
     slope = np.vdot(space.gradient(unknowns, pull), direction)

@@ -48,7 +48,7 @@ def misfit_ratio(found):
 
 
 def check_block(result, sign=1):
-    model, mesh = sign * result.density, widened(result.wide_mesh, -result.margin)
+    model, mesh = sign * result.density, widened(result.wide_mesh, -result.padding)
     assert model.max() > -3 * model.min()
     east, north = mesh.grid.centres()
     places = np.broadcast_arrays(east, north, mesh.centre_depths[:, None, None])

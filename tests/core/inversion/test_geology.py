@@ -9,9 +9,9 @@ import pytest
 
 from ggt.core import Grid, Mesh, Surface
 from ggt.core.errors import InputError
+from ggt.core.inversion.bounds import PrismBounds
 from ggt.core.inversion.density import STYLES, invert_density
 from ggt.core.inversion.geology import Geology, Reference, Unit
-from ggt.core.inversion.limits import Limits
 from ggt.core.inversion.model_space import Constraints, ModelSpace
 from ggt.core.mesh.known import KnownDensities
 from ggt.core.survey.survey import Survey
@@ -98,9 +98,9 @@ def test_a_false_constraint_is_named_with_its_place(style, wrong, place, denser)
 def test_contradictions_are_refused_by_name():
     units = [Unit("A", box(0, 0, 50, 50), 100, 200), Unit("B", box(25, 25, 99, 99), 300, 400)]
     with pytest.raises(InputError, match=r"both B and A in 12 prisms.* at 38 E, 38 N"):
-        Limits(MESH, geology=Geology(units))
+        PrismBounds(MESH, geology=Geology(units))
     with pytest.raises(InputError, match="both A and the maximum density"):
-        Limits(MESH, 0, 50, Geology(units))
+        PrismBounds(MESH, 0, 50, Geology(units))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -139,11 +139,11 @@ def test_smoothing_cannot_carry_a_prism_past_its_limits(seed):
     reference = np.zeros(mesh.shape)
     reference[3:, :3, :3] = 400
     unit = Unit("", box(0, -200, 200, 0), 50, 90, top=-20, bottom=-130, follows_ground=True)
-    limits = Limits(mesh, -100, 500, Geology([unit], reference=Reference(mesh, reference)))
+    limits = PrismBounds(mesh, -100, 500, Geology([unit], reference=Reference(mesh, reference)))
     space = ModelSpace(mesh, Survey.on_grid(grid, 50.0), Constraints(), float, limits)
     for unknowns in space.limits():
         model = space.model(unknowns)
         assert (np.abs(model - np.clip(model, limits.lower, limits.upper)) < 1e-9)[mesh.rock].all()
     unknowns, gradient = generator.normal(size=mesh.size), generator.normal(size=mesh.shape)
     forward = np.vdot(space.density(unknowns), gradient)
-    assert forward == pytest.approx(np.vdot(unknowns, space.pull_back(gradient)))
+    assert forward == pytest.approx(np.vdot(unknowns, space.adjoint(gradient)))

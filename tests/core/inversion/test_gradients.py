@@ -81,7 +81,7 @@ def test_gradient_is_the_transposed_jacobian_times_the_residual(kind):
 def test_model_space_has_its_transpose_and_keeps_bounds(smoothing):
     space = ModelSpace(MESH, STATIONS, Constraints(-50.0, 400.0, smoothing=smoothing), float)
     first, second = np.random.default_rng(5).normal(size=(2, *MESH.shape))
-    forward, back = np.vdot(space.density(first), second), np.vdot(first, space.pull_back(second))
+    forward, back = np.vdot(space.density(first), second), np.vdot(first, space.adjoint(second))
     assert forward == pytest.approx(back, rel=1e-10)
     for limit, bound in zip(space.limits(), (-50.0, 400.0)):
         np.testing.assert_allclose(space.density(limit), bound * MESH.rock)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from ggt.core.solvers.bounded import BoundedSteps
 from ggt.core.solvers.conjugate import conjugate_gradients
+from ggt.core.solvers.lbfgs import BoundedLbfgs
 
 
 def quadratic(seed, size=60):
@@ -35,8 +35,17 @@ def test_steps_are_those_of_scipys_l_bfgs_b(seed, bounds):
         callback=lambda x: path.append(x.copy()),
         options={"maxcor": 3, "maxiter": 7, "ftol": 0, "gtol": 0},
     )
-    steps = BoundedSteps(path[0], *bounds, 1.0, 3)
-    for here, there in zip(path, path[1:]):
-        proposed, taken = steps.propose(here, matrix @ here - side), there - here
-        assert proposed @ taken / np.linalg.norm(proposed) / np.linalg.norm(taken) > 0.9999
-        steps.remember(taken, matrix @ taken)
+    here, following = path[0].copy(), iter(path[1:])
+
+    def follow_scipy(step, gradient):
+        taken = next(following) - here
+        assert step @ taken / np.linalg.norm(step) / np.linalg.norm(taken) > 0.9999
+        step[:] = taken
+        here[:] += taken
+        return True
+
+    def gradient():
+        return matrix @ here - side
+
+    steps = BoundedLbfgs(here, *bounds, 1.0, 3).descend(here, gradient(), follow_scipy, gradient, 7)
+    assert len(list(steps)) == 7

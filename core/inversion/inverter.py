@@ -12,22 +12,22 @@ from ..mesh.mesh import Mesh
 from ..operator.operator import Operator
 from ..runtime.progress import Progress, Stage
 from ..survey.survey import Survey
+from .bounds import PrismBounds
 from .compact_search import CompactSearch
-from .compactness import Compactness
 from .conflicts import Conflict, LocalFit, find_conflicts, is_poor
 from .coverage import covered_area
 from .level_set import LevelSet
-from .limits import Limits
 from .misfits import Misfit
 from .model_space import Constraints, ModelSpace
-from .search import Ending, Objective, Search
+from .search import Ending, Objective, SmoothSearch
+from .sparse_regularisation import SparseRegularisation
 
 # A search with no constraints needs only enough steps to show where it would do better.
 _FREE_ITERATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Fitting:
+class Inverter:
     """Searches that share an operator. Each takes a stage of the bar for each of ``misfits``."""
 
     mesh: Mesh
@@ -40,31 +40,35 @@ class Fitting:
     def area(self) -> float:
         return covered_area(self.stations, self.mesh.grid.cell_size)
 
-    def smooth(self, limits: Limits, iterations: int, stages: list[Stage]) -> tuple[Array, Search]:
+    def smooth(
+        self, limits: PrismBounds, iterations: int, stages: list[Stage]
+    ) -> tuple[Array, SmoothSearch]:
         dtype = self.operator.dtype
         space = ModelSpace(self.mesh, self.stations, self.constraints, dtype, limits)
         unknowns = np.clip(np.zeros(self.mesh.size, dtype), *space.limits())
         for misfit, stage in zip(self.misfits, stages):
             objective = Objective(space, self.operator, misfit)
-            search = Search(objective, unknowns, iterations, stage).run()
+            search = SmoothSearch(objective, unknowns, iterations, stage).run()
         return space.model(unknowns), search
 
     def compact(
-        self, limits: Limits, iterations: int, stages: list[Stage]
+        self, limits: PrismBounds, iterations: int, stages: list[Stage]
     ) -> tuple[Array, CompactSearch]:
         dtype, exponent = self.operator.dtype, self.constraints.depth_exponent
         reference = 0.0 if limits.reference is None else limits.reference
         model = np.zeros(self.mesh.shape, dtype)
         if len(stages) > 1:
             model += self.smooth(limits, iterations, stages[:-1])[0] - reference
-        prices = Compactness(self.mesh, self.stations, self.area, limits, exponent, dtype)
+        regularisation = SparseRegularisation(
+            self.mesh, self.stations, self.area, limits, exponent, dtype
+        )
         search = CompactSearch(
             self.operator, self.misfits[-1], limits, model, iterations, stages[-1]
-        ).run(prices, partial(LevelSet, self.mesh, exponent=exponent))
-        return search.departure + reference, search
+        ).run(regularisation, partial(LevelSet, self.mesh, exponent=exponent))
+        return search.perturbation + reference, search
 
     def conflicts(
-        self, limits: Limits, search: Search | CompactSearch, progress: Progress
+        self, limits: PrismBounds, search: SmoothSearch | CompactSearch, progress: Progress
     ) -> tuple[Conflict, ...]:
         # A search that was cut short says nothing of what could have been fitted.
         if not limits.bounded or (search.ending is Ending.LIMIT and _falling(search.history)):
@@ -73,7 +77,7 @@ class Fitting:
         fit = local.of(search.predicted)
         if not is_poor(fit):
             return ()
-        model, free = self.smooth(Limits(self.mesh), _FREE_ITERATIONS, self._stages(progress))
+        model, free = self.smooth(PrismBounds(self.mesh), _FREE_ITERATIONS, self._stages(progress))
         source = self.misfits[-1].evaluate(search.predicted)[1]
         gradient = self.operator.adjoint(source, Stage(progress, 1.0, 1.0))
         return find_conflicts(self.mesh, limits, (fit, local.of(free.predicted)), gradient, model)

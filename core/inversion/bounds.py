@@ -16,8 +16,8 @@ from .geology import Geology, Unit
 _NAMED_UNITS = 3
 
 
-class Limits:
-    """Every constraint at once, on a ``mesh`` that has a ``margin``. They may not contradict.
+class PrismBounds:
+    """Every constraint at once, on a ``mesh`` with its ``padding``. They may not contradict.
 
     Until the geology tells prisms apart, each array is one number for all.
     """
@@ -28,7 +28,7 @@ class Limits:
         minimum: float = -np.inf,
         maximum: float = np.inf,
         geology: Geology | None = None,
-        margin: int = 0,
+        padding: int = 0,
         progress: Progress = SILENT,
     ) -> None:
         self._mesh = mesh
@@ -45,8 +45,8 @@ class Limits:
         self.reference: Array = None
         if geology is not None:
             self._own = np.zeros(mesh.shape, bool)
-            trimmed(self._own, margin)[:] = True
-            self._add(geology, margin, progress)
+            trimmed(self._own, padding)[:] = True
+            self._add(geology, padding, progress)
 
     @property
     def bounded(self) -> bool:
@@ -54,11 +54,11 @@ class Limits:
 
     @property
     def varied(self) -> bool:
-        """Whether some prisms have more or less room than others."""
+        """Whether some prisms have wider bounds than others."""
         return self.lower.ndim > 0 or (self.reference is not None and self.bounded)
 
-    def room(self) -> tuple[Array, Array]:
-        """The least and greatest departures from the reference."""
+    def relative(self) -> tuple[Array, Array]:
+        """The least and greatest perturbations from the reference."""
         if self.reference is None or not self.bounded:
             return self.lower, self.upper
         return self.lower - self.reference, self.upper - self.reference
@@ -71,7 +71,7 @@ class Limits:
             density *= self._mesh.rock
         return density
 
-    def _add(self, geology: Geology, margin: int, progress: Progress) -> None:
+    def _add(self, geology: Geology, padding: int, progress: Progress) -> None:
         mesh = self._mesh
         bedrock = mesh.rock
         if geology.cover is not None:
@@ -84,7 +84,7 @@ class Limits:
             self._add_units(list(geology.units), bedrock, progress)
         if geology.known is not None:
             known = geology.known
-            cells = known.cells + np.array([[0], [margin], [margin]])
+            cells = known.cells + np.array([[0], [padding], [padding]])
             in_rock = mesh.rock[tuple(cells)]
             if not in_rock.all():
                 progress.warn(

@@ -1,4 +1,4 @@
-"""Steps of L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995; Morales and Nocedal 2011), on whole arrays.
+"""L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995; Morales and Nocedal 2011), on whole arrays.
 
 SciPy's takes 500 bytes an unknown, and seconds to start, during which it cannot be cancelled. This
 takes the same steps in the unknowns' own precision, in a tenth of that memory.
@@ -10,7 +10,7 @@ position. Here the rows of W are stored unscaled, and θ goes into the small mat
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -28,8 +28,8 @@ def dot(first: Array, second: Array) -> float:
     return sum(float(np.einsum("i,i", first[at], second[at])) for at in spans(len(first), _PIECE))
 
 
-class BoundedSteps:
-    """Proposes steps for flat unknowns between ``lower`` and ``upper``: arrays, or numbers.
+class BoundedLbfgs:
+    """Minimises over flat unknowns between ``lower`` and ``upper``: arrays, or numbers.
 
     ``curvature`` is the first guess at θ, and ``memory`` the number of steps that are remembered.
     """
@@ -47,7 +47,29 @@ class BoundedSteps:
         self._slots: list[int] = []
         self._gram = self._middle = np.zeros((0, 0))
 
-    def remember(self, step: Array, change: Array) -> None:
+    def descend(
+        self,
+        position: Array,
+        gradient: Array,
+        line_search: Callable[[Array, Array], bool],
+        gradient_here: Callable[[], Array],
+        iterations: int,
+        bar: Callable[[], Progress] = lambda: SILENT,
+    ) -> Iterator[None]:
+        """Pauses after each step, where the caller may stop. What was learnt outlasts the descent.
+
+        ``line_search`` takes a step and the gradient. It scales the step and moves ``position`` by
+        it, both in place, or returns false to end the descent. ``gradient`` is overwritten.
+        """
+        for _ in range(iterations):
+            step = self._propose(position, gradient, bar())
+            if not line_search(step, gradient):
+                return
+            yield
+            before, gradient = gradient, gradient_here()
+            self._remember(step, np.subtract(gradient, before, out=before))
+
+    def _remember(self, step: Array, change: Array) -> None:
         """Learn from a step and the gradient's change along it, unless that shows no curvature."""
         squared, along = dot(change, change), dot(step, change)
         if not along > 1e-12 * math.sqrt(squared * dot(step, step)):
@@ -67,7 +89,7 @@ class BoundedSteps:
         self._middle[1::2, ::2], self._middle[::2, 1::2] = later, later.T
         self._middle[1::2, 1::2] = gram[1::2, 1::2] / self._theta
 
-    def propose(self, position: Array, gradient: Array, progress: Progress = SILENT) -> Array:
+    def _propose(self, position: Array, gradient: Array, progress: Progress) -> Array:
         """The step to the least of the quadratic model, as far as the bounds allow."""
         theta, count = self._theta, len(self._gram)
         step, mix = np.zeros_like(position), np.zeros(count)
@@ -79,19 +101,19 @@ class BoundedSteps:
             if not count:
                 return step
         # The model's slope at the Cauchy point, and Newton's step from there among the free.
-        descent, pull = np.empty_like(position), np.zeros(count)
+        descent, projected = np.empty_like(position), np.zeros(count)
         gram = np.zeros((count, count)) if self._bounded else self._gram
         for at, w in self._walk(progress):
             descent[at] = (_combine(w, mix) - gradient[at] - theta * step[at]) * free[at]
-            pull += _project(w, descent[at])
+            projected += _project(w, descent[at])
             if self._bounded:
                 gram += np.einsum("ai,bi->ab", w * free[at], w)
-        mix = self._solve(pull / theta, gram / theta)
+        mix = self._solve(projected / theta, gram / theta)
         for at, w in self._walk(progress):
             descent[at] = (descent[at] + _combine(w, mix)) * free[at] / theta
         return self._within_bounds(position, gradient, step, descent) if self._bounded else descent
 
-    def room(self, position: Array, step: Array) -> float:
+    def longest_step(self, position: Array, step: Array) -> float:
         """How many times ``step`` can be taken before a bound is met."""
         most = math.inf
         for at in self._pieces if self._bounded else ():
@@ -111,7 +133,7 @@ class BoundedSteps:
         whole = self.clip(position + step + more) - position
         if dot(whole, gradient) < 0:
             return whole
-        return step + min(max(self.room(position + step, more), 0.0), 1.0) * more
+        return step + min(max(self.longest_step(position + step, more), 0.0), 1.0) * more
 
     def _solve(self, values: Array, less: Array = 0.0) -> Array:
         """With the small matrix, scaled first, since gradients and steps have different units."""
@@ -149,9 +171,9 @@ class BoundedSteps:
                 speed += float(np.einsum("i,i", direction, direction))
             mix = self._solve(moved)
             slope = speed * (self._theta * time - 1) - moving @ mix
-            bend = speed * self._theta - moving @ self._solve(moving)
+            curvature = speed * self._theta - moving @ self._solve(moving)
             early, late = (time, late) if slope < 0 else (early, time)
-            better = time - slope / bend if bend > 0 else math.nan
+            better = time - slope / curvature if curvature > 0 else math.nan
             if not early <= better <= late:
                 better = (early + late) / 2 if late < math.inf else 2 * time
             if abs(better - time) <= _CLOSE_ENOUGH * time:
