@@ -25,6 +25,7 @@ from .errors import (
 from .grid import Grid
 from .kriging.covariance.model import Covariance
 from .library.attributes import curvatures, invariants, tidal_plunge
+from .library.bodies import outline_bodies
 from .library.depths import pick_depths
 from .library.edges import trace_edges
 from .library.forward import (
@@ -38,6 +39,7 @@ from .library.gridded import Gridded
 from .library.gridding import grid_lines
 from .library.level_cokriging import cokriging_density, cokriging_variance
 from .library.models import cokrige, invert_density
+from .library.planning import survey_variance
 from .library.reading import read_grid, read_lines, read_survey
 from .library.terrain import correct_terrain
 from .library.transforms import build_tensor, derive_field, filter_tensor
@@ -70,6 +72,7 @@ __all__ = [
     "invariants",
     "invert_density",
     "layered_field",
+    "outline_bodies",
     "pick_depths",
     "point_field",
     "prism_field",
@@ -77,6 +80,7 @@ __all__ = [
     "read_lines",
     "read_survey",
     "simulate_density",
+    "survey_variance",
     "terrain_field",
     "tidal_plunge",
     "trace_edges",

@@ -18,7 +18,7 @@ KEYS = {
 #: The title of each job that a message may send the user to.
 TOOLS = {
     "build_tensor": "Build tensor",
-    "cokriging_variance": "Cokriging variance",
+    "survey_variance": "Cokriging variance",
     "derive_field": "Derive tensor",
     "filter_tensor": "Filter tensor",
     "grid_lines": "Grid line data",

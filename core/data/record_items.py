@@ -134,6 +134,14 @@ def ground_cells(grid: Grid) -> Grid:
     return grid.window(*(slice(-cells, count + cells) for count in grid.shape))
 
 
+def layers_in(items: Mapping[str, str]) -> tuple[float, tuple[float, ...]] | None:
+    """The top and the thicknesses of a layered raster; ``None`` if it is not one."""
+    with suppress(KeyError, ValueError):
+        if math.isfinite(top := float(items["GGT_TOP"])):
+            return top, tuple(map(float, items["GGT_THICKNESSES"].strip("()[]").split(",")))
+    return None
+
+
 def stamp(kind: str) -> dict[str, str]:
     """The items that mark a tensor or a layered raster as one of ours."""
     return {"GGT_KIND": kind, "GGT_FORMAT_VERSION": str(FORMAT_VERSION)}

@@ -76,7 +76,7 @@ def check_size(readings: int, prisms: int) -> None:
             f"{readings:,} readings and {prisms:,} prisms are too many: one of the two must be "
             f"{LARGEST_ORDER:,} or fewer, and their product {LARGEST_MATRIX:,} or less. Use a "
             "smaller extent, larger cells, fewer layers or fewer components, or leave the cell "
-            f"size unset. {tool('cokriging_variance')} takes whole surveys."
+            f"size unset. {tool('survey_variance')} takes whole surveys."
         )
 
 

@@ -1,4 +1,4 @@
-"""A layered model with its mesh, from what the library returns or from xarray."""
+"""A layered model with its mesh: as the library returns it, or as rioxarray opens the plugin's."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..data.record_items import items_in, layers_in
 from ..data.values import read_values
 from ..errors import InputError
 from ..mesh.mesh import Mesh
@@ -20,22 +21,35 @@ def layered_of(
     name: str, value: Any, progress: Progress, quantity: str = "density"
 ) -> tuple[Mesh, Array]:
     """The mesh, and ``quantity`` on it from the top layer down."""
+    subject, layers = f"`{name}`", None
     if isinstance(value, Gridded) and value.mesh is not None and quantity in value:
-        return value.mesh, read_values(value[quantity], f"`{name}`", progress)
-    if is_xarray(value, "Dataset") and quantity in value:
-        value = value[quantity]
-    if not (is_xarray(value, "DataArray") and {"elevation", "thickness"} <= set(value.coords)):
+        return value.mesh, read_values(value[quantity], subject, progress)
+    if is_xarray(value) and quantity in getattr(value, "data_vars", ["density"]):
+        if quantity != "density":
+            value = value.assign(density=value[quantity].assign_attrs(units=""))
+        layers = _layers(value, subject, progress)
+    elif is_xarray(value, "Dataset") and quantity == "density":
+        layers = layers_in(items_in(value.attrs))
+    model = model_of(name, value) if layers else None
+    if layers is None or model is None or len(model.arrays["density"]) != len(layers[1]):
         raise InputError(
-            f"`{name}` is no model of {quantity}. Give what `invert_density` or `cokrige` returns, "
-            "or a DataArray with the coordinates elevation and thickness."
+            f"{subject} is no model of {quantity} that says where its layers lie. Give what "
+            "`invert_density` or `cokrige` returns, or the coordinates elevation and thickness."
         )
-    model = model_of(name, value)
+    return Mesh(model.grid(None, progress), *layers), model.arrays["density"]
+
+
+def _layers(value: Any, subject: str, progress: Progress) -> tuple[float, tuple[float, ...]] | None:
+    if not {"elevation", "thickness"} <= set(value.coords):
+        return layers_in(items_in(value.attrs))
     middles, thicknesses = (
-        read_values(value[key], f"the {key} of `{name}`", progress, "m")
+        np.atleast_1d(read_values(value[key], f"the {key} of {subject}", progress, "m"))
         for key in ("elevation", "thickness")
     )
     order = np.argsort(-middles)
     top = float(middles[order[0]] + thicknesses[order[0]] / 2)
-    return Mesh(model.grid(None, progress), top, tuple(thicknesses[order].tolist())), model.arrays[
-        "density"
-    ]
+    if not np.allclose(
+        top - np.cumsum(thicknesses[order]) + thicknesses[order] / 2, middles[order]
+    ):
+        raise InputError(f"The layers of {subject} do not touch. Select a whole range of them.")
+    return top, tuple(thicknesses[order].tolist())

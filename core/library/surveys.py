@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.tensor_grid import TensorGrid
 from ..errors import InputError
 from ..grid import Grid
 from ..mesh.mesh import Mesh
@@ -69,15 +70,15 @@ def read_surveys(
         name = f"data[{index}]" if several else "data"
         own = {k: _item(k, v, index, len(given)) if several else v for k, v in each.items()}
         drape = own.pop("drape")
-        if is_table(one):
+        if not isinstance(one, TensorGrid) and is_table(one):
             if drape is not None:
                 raise InputError("`drape` is for grids. Give lines their elevations as a column.")
             surveys.append(SurveyInput(rows_of(name, one, progress).as_points(), _options(**own)))
             continue
-        labels = components_of(name, one)
+        labels = None if isinstance(one, TensorGrid) else components_of(name, one)
         unknown = dem is None and mesh is None and options.top is None
         wanted = dict.fromkeys(["drape"] * (drape is None) + ["ground"] * unknown)
-        tensor = tensor_of(labels, grid, progress, **wanted)
+        tensor = tensor_of(labels, grid, progress, **wanted) if labels else one
         sensor = reader_of(surface_of("drape", drape, tensor.grid, progress))
         surveys.append(SurveyInput(tensor, _options(**own), sensor))
         first = first if index else (labels, tensor.grid)

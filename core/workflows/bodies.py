@@ -16,6 +16,11 @@ from ..units import rounded
 
 #: When every prism is in a body.
 BYTES_PER_PRISM = 100
+BODY_FIELDS: dict[str, type] = {
+    "body": int,
+    **dict.fromkeys(("top", "bottom", "depth", "volume", "mass", "density", "peak"), float),
+    "open": int,
+}
 _LIKELY = 0.5
 _MOST_LISTED = 5
 
@@ -62,6 +67,12 @@ def outline_model(
         say(f"{len(found) - len(bodies):,} of {len(found):,} bodies are too small to keep.")
     _describe(bodies, level, progress)
     return bodies, level if probability is None else f"probability {level}"
+
+
+def body_row(rank: int, body: Body) -> list[float]:
+    """The values of ``BODY_FIELDS``."""
+    sizes = body.volume, body.mass, body.density, body.peak
+    return [rank, body.top, body.bottom, body.depth, *sizes, int(body.is_open)]
 
 
 def _contrasts(density: Array, options: OutlineOptions, progress: Progress) -> list[float]:

@@ -24,9 +24,9 @@ from .stations import drape_at
 _SMALLER = "Use a smaller extent or larger cells."
 
 
-def planned_grid(options: MeshOptions, line_spacing: float | None, site: Site) -> TensorGrid:
+def planned_grid(options: MeshOptions, own: SurveyOptions, site: Site) -> TensorGrid:
     """The cells of the extent, for a survey that has no data yet."""
-    size = options.cell_size or (round_cell(line_spacing / 2) if line_spacing else None)
+    size = options.cell_size or (round_cell(own.line_spacing / 2) if own.line_spacing else None)
     if options.extent is None or not size:
         raise InputError(
             f"There are no stations. Give {option('survey_grid')}, or both {option('extent')} and "

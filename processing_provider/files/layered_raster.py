@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import re
 
 import numpy as np
 
 from ...core import looks
 from ...core.arrays import Array
-from ...core.data.record_items import check_version, stamp
+from ...core.data.record_items import check_version, layers_in, stamp
 from ...core.errors import InputError
 from ...core.formats.surface_text import read_surface_text, surface_text
 from ...core.looks import Look
@@ -27,19 +26,15 @@ class LayeredRaster:
 
     def __init__(self, raster: Raster) -> None:
         check_version(raster.metadata, raster.name)
-        try:
-            top = float(raster.metadata["GGT_TOP"])
-            thicknesses = tuple(map(float, raster.metadata["GGT_THICKNESSES"].split(",")))
-        except (KeyError, ValueError):
-            top, thicknesses = math.nan, ()
-        if len(thicknesses) != raster.band_count or not math.isfinite(top):
+        layers = layers_in(raster.metadata)
+        if layers is None or len(layers[1]) != raster.band_count:
             raise InputError(
                 f"{raster.name} is not a layered raster: its metadata do not give a top and a "
                 "thickness for each band. Use a result of “Cokriging”, “Invert density”, "
                 "“Simulate density” or “Import model”."
             )
         self.raster = raster
-        self.mesh = Mesh(raster.grid, top, thicknesses)
+        self.mesh = Mesh(raster.grid, *layers)
         #: What the values are, such as ``Density contrast``, and their unit.
         self.quantity: str = raster.metadata.get("GGT_QUANTITY", "Value")
         self.unit: str = raster.metadata.get("GGT_UNIT") or raster.value_unit

@@ -28,6 +28,7 @@ from ...core.errors import InputError
 from ...core.mesh.bodies import Body, footprint, shell
 from ...core.mesh.mesh import Mesh
 from ...core.runtime.progress import Stage
+from ...core.workflows.bodies import BODY_FIELDS, body_row
 from ..compat import set_solid
 from ..display.vector_styles import label_with
 from ..files.layered_raster import LayeredRaster
@@ -35,11 +36,6 @@ from ..files.vector_reader import vertex_paths
 from ..files.vector_writer import Row, VectorProduct, line, write_features
 from ..job import Job
 
-_FIELDS = {
-    "body": int,
-    **dict.fromkeys(("top", "bottom", "depth", "volume", "mass", "density", "peak"), float),
-    "open": int,
-}
 #: The legend's text, the filter and the colour of each kind of body.
 _DENSE = ("Dense", '"mass" >= 0', "#b5301f")
 _LIGHT = ("Light", '"mass" < 0', "#1f5fa8")
@@ -71,13 +67,12 @@ def write_bodies(job: Job, bodies: list[Body], model: LayeredRaster, level: str)
     for number, body in enumerate(bodies, 1):
         job.progress.update(0.4 + 0.2 * number / len(bodies))
         outline = _outline(body, mesh)
-        sizes = body.volume, body.mass, body.density, body.peak
-        facts = [number, body.top, body.bottom, body.depth, *sizes, int(body.is_open)]
+        facts = body_row(number, body)
         if linework is not None:
             nearest = linework.geometry(linework.nearestNeighbor(outline, 1)[0])
             facts.append(outline.distance(nearest) * mesh.grid.unit)
         rows.append((outline, facts))
-    fields, label = _FIELDS, _LABEL
+    fields, label = BODY_FIELDS, _LABEL
     if linework is not None:
         fields = {**fields, "to_map": float}
         label += f""" || if("to_map" > {2 * mesh.grid.cell_size:.6g}, '\\nunmapped', '')"""

@@ -64,7 +64,7 @@ def read_survey(
     elif raster:
         data = _read_cells(job, raster, options, values)
     else:
-        data = planned_grid(options, own.line_spacing, site)
+        data = planned_grid(options, own, site)
     survey = SurveyInput(data, own, surface_reader(job, "DRAPE", crs))
     return DialogSurvey(survey, site, options, crs, raster.dtype if raster else np.float32)
 

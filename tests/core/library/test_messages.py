@@ -11,7 +11,9 @@ from ggt.core import GgtWarning, InputError
 from ggt.tests.support import Recorder
 
 
-def test_a_warning_names_the_callers_line(survey):
+def test_a_warning_names_the_callers_line(survey, request):
+    if request.config.getoption("record"):
+        pytest.skip("The recording stands between the caller and the library.")
     with pytest.warns(GgtWarning, match="less than two cells") as caught:
         core.filter_tensor(survey, low_pass=50)
     assert [each.filename for each in caught] == [__file__]
