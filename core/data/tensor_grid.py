@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..error.estimation import WINDOW_SIDE, estimate_error
+from ..error.estimation import estimate_error
 from ..error.model import TensorError
 from ..errors import InputError
 from ..formats.track_text import Track
@@ -17,7 +17,6 @@ from ..grid import Grid
 from ..mesh.surface import Surface
 from ..naming import tool
 from ..runtime.progress import Progress
-from ..spectral.sampling import window_of
 from ..tensor.components import FIELD, TENSOR
 
 # Shares of the data that may lie beyond a drape: in silence, and at all.
@@ -78,11 +77,7 @@ class TensorGrid:
 
     def own_error(self) -> TensorError:
         """As recorded, or else as a window of the tensor shows it."""
-        if self.record.error is not None:
-            return self.record.error
-        values = self.values
-        window = slice(None), *window_of(values[-1], WINDOW_SIDE)
-        return estimate_error(values[window], self.grid.cell_size)
+        return self.record.error or estimate_error(self.values, self.grid.cell_size)
 
     def drape_elevations(self, progress: Progress) -> Array:
         """Of every cell; ``None`` with no drape. Those beyond it take after its nearest."""

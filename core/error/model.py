@@ -42,6 +42,15 @@ class Spectrum:
         power = np.diff(edges**2) * density(wavenumbers)
         return cls(wavenumbers, power / power.sum())
 
+    def correlation_area(self) -> float:
+        """The area in m² that holds one independent value of the error's strongest waves.
+
+        White noise of variance σ² on cells of area A has the power density σ²·A/4π².
+        """
+        k = self.wavenumbers
+        rings = 2 * np.pi * k**2 * np.gradient(np.log(k))
+        return 4 * np.pi**2 * float((self.shares / rings).max())
+
     def rms(self, values: Array) -> float:
         """Of a gain, or of anything else that has a value in each ring."""
         return math.sqrt(float((self.shares * np.square(values)).sum()))

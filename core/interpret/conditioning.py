@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..error.estimation import MEDIAN_TO_DEVIATION, WINDOW_SIDE, estimate_error, white_noise
+from ..error.estimation import MEDIAN_TO_DEVIATION, estimate_error, white_noise
 from ..error.model import TensorError
 from ..errors import InputError
 from ..grid import Grid
@@ -16,7 +16,6 @@ from ..mesh.surface import Surface
 from ..runtime.libraries import ndimage
 from ..runtime.machine import require_memory
 from ..runtime.progress import SILENT, Progress
-from ..spectral.sampling import window_of
 from ..tensor.attributes import TIDAL
 from ..tensor.evaluate import invariants
 
@@ -108,9 +107,7 @@ def condition(
     if source == "deficit":
         np.negative(tensor, out=tensor)
     if error is None:
-        error = estimate_error(
-            tensor[(slice(None), *window_of(tensor[5], WINDOW_SIDE))], grid.cell_size
-        )
+        error = estimate_error(tensor, grid.cell_size)
         progress.info(f"Standard error of DD: {error.describe()}.")
     noise = white_noise(tensor[5])
     if smoothing is None:

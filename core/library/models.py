@@ -247,7 +247,8 @@ def cokrige(
     method : {"automatic", "exact", "fast"}
         The fast one suits whole surveys. Its variance is approximate.
     line_spacing : float, optional
-        Of the lines behind a contractor's grid, in metres; by default from its spectrum.
+        Of the lines behind a contractor's grid, in metres. It sets how far the grid's noise is
+        shared, which by default its spectrum shows.
     detrend : {"none", "mean", "plane"}
         What to take off each component first.
     components, noise, noise_length, dem, drape, height, extent, cell_size, layers, thickness

@@ -49,6 +49,8 @@ class Noise:
     source: str = "given"
     #: Measured correlations ``(components, lags)`` from one step on; by default ``correlation``'s.
     lagged: Array = field(default=None, compare=False, repr=False)
+    #: Of a grid: how many cells hold one independent reading.
+    cells: float = 1.0
 
     def __post_init__(self) -> None:
         if not all(0 < size < math.inf for size in self.sizes):
@@ -83,7 +85,7 @@ class Noise:
         Weighing by this takes no credit for the quiet beyond a filter's cut-off, where the signal
         has gone too.
         """
-        shared = np.maximum(np.divide(self.lengths, self.step), 1.0)
+        shared = self.cells * np.maximum(np.divide(self.lengths, self.step), 1.0)
         return (self.sizes * np.sqrt(shared))[:, None] / np.sqrt(np.maximum(counts, 1.0))
 
     def describe(self, components: Sequence[str]) -> str:

@@ -53,7 +53,8 @@ def observe_cells(
 
     Without ``values``, any line spacing plans lines in their place.
     """
-    grid, bands = cropped(data, options, progress, values=values)
+    data = within_extent(data, options)
+    grid, bands = coarsened(data, options, progress, values=values)
     present = np.isfinite(bands).all(axis=0) if bands else np.ones(grid.shape, bool)
     if not present.any():
         raise InputError(f"No cell of {data.name} has a value in every band. Check the extent.")
@@ -66,7 +67,7 @@ def observe_cells(
                 record, measured=tuple(n for n in record.measured if n in names) or names
             )
     if values or own.line_spacing is None:
-        return Observations(data.name, survey, own, record)
+        return Observations(data.name, survey, own, record, cells=data if values else None)
     occupied = np.isfinite(survey.rasterised(survey.east))
     flight = FlightPlan(grid, occupied, own.line_spacing, own.line_azimuth)
     lines = flight.stations()
@@ -78,14 +79,19 @@ def observe_cells(
     return Observations(data.name, lines, own, record, flight.spacing, flight=flight)
 
 
-def cropped(
+def within_extent(data: TensorGrid, options: MeshOptions) -> TensorGrid:
+    if options.extent is None or not data.components:
+        return data
+    window = data.grid.cells_within(options.extent)
+    components = {name: band[window] for name, band in data.components.items()}
+    return replace(data, grid=data.grid.window(*window), components=components)
+
+
+def coarsened(
     data: TensorGrid, options: MeshOptions, progress: Progress, *, values: bool
 ) -> tuple[Grid, list[Array]]:
-    """Within the extent and on cells of the given size. Finer ones are refused for ``values``."""
+    """On cells of the given size. Finer ones are refused for ``values``."""
     grid, bands, size = data.grid, list(data.components.values()), options.cell_size
-    if options.extent is not None and bands:
-        window = grid.cells_within(options.extent)
-        grid, bands = grid.window(*window), [band[window] for band in bands]
     if not size or np.allclose(grid.spacing, size, rtol=1e-4):
         return grid, bands
     if values and size < max(grid.spacing) * (1 - 1e-4):

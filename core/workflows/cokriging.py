@@ -23,7 +23,6 @@ from .covariance import PriorOptions, pose_problem
 from .inputs import Site, SurveyInput
 from .known import KnownOptions, place_known
 from .layout import SurveyLayout, lay_out
-from .noise import grid_noise
 
 _SUSPECT_NOISE = 0.25
 
@@ -108,17 +107,10 @@ def cokrige_surveys(
     survey, compared = layout.survey, layout.compared
     values = (survey.values - _trend(survey, options)) * (survey.counts > 0)
     detrended = replace(layout, survey=replace(survey, values=values))
-    problem, own, fit = (
-        pose_problem(detrended, known, options, progress),
-        layout.first.options,
-        None,
-    )
-    if survey.grid is not None and not (options.fit and problem.is_level):
-        noise = grid_noise(problem, own, progress)
-        problem = replace(problem, survey=replace(problem.survey, noise=noise))
+    problem, fit = pose_problem(detrended, known, options, progress), None
     if options.fit:
         fit = cokriging.fit(problem, Stage(progress, 0.05, 0.2))
-        if own.noise is not None:
+        if layout.first.options.noise is not None:
             _review_noise(problem.survey, fit.problem.survey, progress)
         problem = fit.problem
     posterior = cokriging.solve(

@@ -22,7 +22,7 @@ from .cells import observe_cells
 from .components import settled_components
 from .ground import check_cover, find_ground, lay_mesh, surroundings, warn_of_buried
 from .inputs import MeshOptions, Site, SurveyInput
-from .noise import with_noise
+from .noise import with_grid_noise, with_noise
 from .observations import Observations
 from .samples import observe_points
 from .track import along_track
@@ -92,9 +92,12 @@ def lay_out(
         lines = None
         if along_lines and track is not None and not stated and len(observed) == 1:
             lines = along_track(survey, track, progress)
-        noisy.append(
-            lines or with_noise(survey, own, each.spacing, progress, measure=measure_noise)
-        )
+        if lines is not None:
+            noisy.append(lines)
+        elif each.cells is not None:
+            noisy.append(with_grid_noise(survey, each.cells, own, progress))
+        else:
+            noisy.append(with_noise(survey, own, each.spacing, progress, measure=measure_noise))
     first = observed[0]
     first = replace(first, survey=replace(first.survey, elevation=selected[0].elevation))
     return SurveyLayout(join(noisy), mesh, first)

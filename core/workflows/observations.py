@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..data.tensor_grid import TensorRecord
+from ..data.tensor_grid import TensorGrid, TensorRecord
 from ..survey.planning import FlightPlan
 from ..survey.survey import Survey
 from ..tensor.components import TENSOR
@@ -24,6 +24,8 @@ class Observations:
     terrain: Survey | None = None
     #: Of a survey that is only planned.
     flight: FlightPlan | None = None
+    #: Of a grid with readings: its own cells within the extent, which show its noise.
+    cells: TensorGrid | None = None
 
     @property
     def gridded(self) -> bool:

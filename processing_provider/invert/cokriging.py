@@ -65,7 +65,7 @@ class Cokriging(Algorithm):
             "line_spacing",
             "Line spacing behind a contractor's grid (m)",
             "Its cells are not separate readings. With this, the noise is that of one sample along "
-            "the lines. By default the spacing and the filter are taken from the grid's spectrum.",
+            "the lines. By default the noise and its correlation are taken from the grid itself.",
             advanced=True,
         )
         form.option(

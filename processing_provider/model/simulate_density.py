@@ -9,7 +9,7 @@ from ...core.data.tensor_grid import TensorGrid
 from ...core.errors import InputError
 from ...core.kriging.covariance.simulation import simulate_density
 from ...core.runtime.progress import Stage
-from ...core.workflows.cells import cropped
+from ...core.workflows.cells import coarsened, within_extent
 from ...core.workflows.covariance import PriorOptions, prior_covariance
 from ...core.workflows.ground import Ground, lay_mesh
 from ..algorithm import Algorithm
@@ -77,7 +77,8 @@ class SimulateDensity(Algorithm):
             )
         given = read_survey(job, PriorOptions, values=False)
         options, progress = given.options, job.progress
-        grid, _ = cropped(cast(TensorGrid, given.survey.data), options, progress, values=False)
+        cells = within_extent(cast(TensorGrid, given.survey.data), options)
+        grid, _ = coarsened(cells, options, progress, values=False)
         mesh = lay_mesh(grid, Ground(job.number("TOP")), options, progress)
         covariance = prior_covariance(mesh, options, progress)
         job.progress.info(f"Covariance: {covariance.describe()}.")

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...error.roughness import estimate_noise
+from ...error.estimation import fallback_noise
 from ...errors import InputError
 from ...runtime.progress import Progress, Stage
 from ...survey.noise import Noise
@@ -90,7 +90,7 @@ def _balanced(problem: LevelProblem, data: Array) -> LevelProblem:
     noise, gravity = np.array(problem.noise), np.array(problem.components) == "gD"
     if gravity.any() and not gravity.all():
         for group in (gravity, ~gravity):
-            noise[group] *= estimate_noise(data[group], noise[group])
+            noise[group] *= fallback_noise(data[group], noise[group])
     return replace(problem, noise=tuple(noise.tolist()))
 
 

@@ -71,7 +71,9 @@ def test_errors_match_a_monte_carlo_run_wherever_they_are_trusted(attribute):
     places = random.uniform(-900, 900, (2, 150))
     field = Block("", 0, 0, 1200, 400, 150, 500, 500, 20).field(*places)
     field += point_field(*places, 0, (500, -400, -300), -1e10)
-    model, others = (curvature.Surface, [field[6:]]) if attribute in CURVATURES else (Cells, [])
+    model, others = (
+        (curvature.Equipotential, [field[6:]]) if attribute in CURVATURES else (Cells, [])
+    )
     error = np.full(150, 2.0)
     spread, _, trusted = propagate(attribute, model, ONE_POTENTIAL, error, field[:6], *others)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ggt.core.error.roughness import estimate_noise
+from ggt.core.error.estimation import fallback_noise
 from ggt.core.grid import cells_under
 from ggt.core.kriging.covariance.model import Covariance
 from ggt.core.kriging.covariance.simulation import simulate_density
@@ -72,5 +72,5 @@ def test_noise_and_sill_are_estimated():
     density = simulate_density(problem.mesh, covariance, seed=3)
     data = layered_field(density, problem.mesh, height=100, components=["DD"])
     data += np.random.default_rng(0).normal(0, 4, data.shape)
-    assert estimate_noise(data, [1.0]) == pytest.approx(4, rel=0.1)
+    assert fallback_noise(data, [1.0]) == pytest.approx(4, rel=0.1)
     assert estimate_sill(problem, data) == pytest.approx(20_000, rel=0.2)

@@ -109,7 +109,7 @@ def test_a_filtered_grid_is_not_taken_for_a_quiet_one(run):
 
     assert error_ratio(NOISE=0.5) > 1.4
     assert error_ratio() == pytest.approx(1, abs=0.25)
-    assert "as its spectrum suggests" in run.info
+    assert "by the error's spectrum" in run.info
     assert error_ratio(LINE_SPACING=250) == pytest.approx(1, abs=0.25)
     corner = {"EXTENT": "0,1000,0,1000 [EPSG:32751]", "LAYERS": 4, "VARIANCE": "v.tif", **PRIOR}
     run("cokriging", INPUT=tensor, **corner, LINE_SPACING=200, NOISE=3, NOISE_LENGTH=200)
