@@ -69,7 +69,8 @@ def grid_mapping(crs: StatedCrs, in_metres: bool) -> dict[str, str]:
         wkt = ""
         with suppress(ImportError, KeyError, RuntimeError):
             kind = importlib.import_module("pyproj").CRS
-            parts = kind(crs.wkt).to_2d().to_json_dict()
+            whole = kind(crs.wkt)
+            parts = (whole.sub_crs_list or [whole])[0].to_json_dict()
             projection = parts.get("source_crs", parts)
             for axis in projection["coordinate_system"]["axis"]:
                 axis["unit"] = "metre"

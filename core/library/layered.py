@@ -15,6 +15,7 @@ from ..runtime.progress import Progress
 from .coordinates import is_xarray
 from .gridded import Gridded
 from .labels import model_of
+from .quantities import unit_of
 
 
 def layered_of(
@@ -26,7 +27,8 @@ def layered_of(
         return value.mesh, read_values(value[quantity], subject, progress)
     if is_xarray(value) and quantity in getattr(value, "data_vars", ["density"]):
         if quantity != "density":
-            value = value.assign(density=value[quantity].assign_attrs(units=""))
+            own = read_values(value[quantity], subject, progress, unit_of(quantity))
+            value = value.assign(density=(value[quantity].dims, own))
         layers = _layers(value, subject, progress)
     elif is_xarray(value, "Dataset") and quantity == "density":
         layers = layers_in(items_in(value.attrs))

@@ -109,6 +109,20 @@ class StoredTable:
         return [c.decode(encoding) if type(c) is bytes else c for c in column.tolist()]
 
 
+def stored_crs(layer: QgsVectorLayer) -> str:
+    """The WKT in a layer's file, if any. QGIS 3.22 drops its vertical part."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    if (
+        layer.providerType() == "ogr"
+        and Path(parts.get("path") or "").suffix.lower() in _BULK_ENDINGS
+    ):
+        with suppress(InputError, AttributeError), gdal_errors("", ""):
+            dataset = gdal.OpenEx(parts["path"], gdal.OF_VECTOR)
+            own = dataset.GetLayer(parts.get("layerName") or int(parts.get("layerId") or 0))
+            return own.GetSpatialRef().ExportToWkt()
+    return ""
+
+
 def _choose_fields(layer: Any, names: Sequence[str], key: str) -> None:
     fields = {field.GetName(): field for field in layer.schema}
     unusual = (

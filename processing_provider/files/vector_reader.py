@@ -32,11 +32,18 @@ from ...core.data.values import as_heights, read_column, read_values
 from ...core.errors import InputError
 from ...core.formats.cells import find_notation, to_number
 from ...core.formats.stated_crs import StatedCrs
-from ...core.runtime.progress import Progress
+from ...core.runtime.progress import SILENT, Progress
 from ...core.stated import Stated
 from ..compat import is_null, is_text, source_filter
 from .crs import crs_wkt, metres_per_unit, qgis_crs, same_crs
-from .point_columns import NotInBulkError, PointBlock, StoredTable, feature_blocks, reprojected
+from .point_columns import (
+    NotInBulkError,
+    PointBlock,
+    StoredTable,
+    feature_blocks,
+    reprojected,
+    stored_crs,
+)
 
 _SAMPLED_FEATURES = 2000
 _REPORT_EVERY = 2048
@@ -109,11 +116,17 @@ class Features:
     name: str
     crs: str
     transforms: QgsCoordinateTransformContext
+    #: The unit and the direction of Z, where the CRS has a vertical part.
+    heights: Stated
 
     @classmethod
     def of_layer(cls, layer: QgsVectorLayer, value: Any, context: QgsProcessingContext) -> Features:
         name = f"“{layer.name() or layer.publicSource()}”"
-        return cls(Snapshot(layer, value), name, crs_wkt(layer.crs()), context.transformContext())
+        crs, has_z = crs_wkt(layer.crs()), QgsWkbTypes.hasZ(layer.wkbType())
+        systems = [StatedCrs(name, wkt=wkt) for wkt in ((crs, stored_crs(layer)) if has_z else ())]
+        vertical = next((own for own in systems if own.vertical_metres), None)
+        heights = as_heights(Stated(), vertical, name, SILENT)
+        return cls(Snapshot(layer, value), name, crs, context.transformContext(), heights)
 
     def numeric_fields(self) -> list[str]:
         """The fields that hold numbers, in order: numeric ones, and text that starts as numbers."""
@@ -177,10 +190,7 @@ class Features:
         east, north, z, ids, *columns = table
         for name, column in zip(fields, columns):
             column[:] = read_column(column, name, progress)
-        subject, own = f"The Z of {self.name}", StatedCrs(self.name, wkt=self.crs)
-        if np.isfinite(z).any():
-            stated = as_heights(Stated(), own, subject, progress) if own.vertical_metres else None
-            z = read_values(z, subject, progress, "m", stated)
+        z = read_values(z, f"the Z of {self.name}", progress, "m", self.heights)
         return PointColumns(
             unit * east, unit * north, z, dict(zip(names, columns)), ids.astype(int)
         )

@@ -37,7 +37,10 @@ def by_hand(path, masked, band_as_variable):
     attrs.update({} if masked else {"_FillValue": np.float32(bands[0].GetNoDataValue())})
     names, units = zip(*((band.GetDescription(), band.GetUnitType()) for band in bands))
     if not band_as_variable:
-        place["band"], attrs = np.arange(len(bands)) + 1, {**attrs, "long_name": names, "units": units}
+        place["band"], attrs = (
+            np.arange(len(bands)) + 1,
+            {**attrs, "long_name": names, "units": units},
+        )
         return xarray.DataArray(file.ReadAsArray(), place, ("band", "y", "x"), attrs=attrs)
     variables = {
         f"band_{number}": (("y", "x"), values, {**attrs, "long_name": name, "units": unit})
@@ -97,7 +100,9 @@ def test_a_tensor_goes_to_the_library_and_its_maps_come_back(run, tmp_path, inpu
 
 
 def test_a_model_goes_to_the_library(run, tmp_path, inputs, opened):
-    model = run("simulatedensity", INPUT=inputs.tensor, LAYERS=3, THICKNESS=100, OUTPUT="d.tif")["OUTPUT"]
+    model = run("simulatedensity", INPUT=inputs.tensor, LAYERS=3, THICKNESS=100, OUTPUT="d.tif")[
+        "OUTPUT"
+    ]
     stored = load_raster(model)
     mesh = core.Mesh(layout(), float(stored.metadata["GGT_TOP"]), (100, 100, 100))
     found = core.layered_field(opened(model), mesh, height=80, progress=(log := Recorder()))

@@ -18,11 +18,23 @@ from ggt.tests.support import Recorder
 FOOT, US_FOOT = 0.3048, 1200 / 3937
 OTHER_UNITS = {"gravity": ("um s-2", 0.1), "dem": ("ft", FOOT), "model": ("g/cm3", 1e3)}
 #: Those whose results depend on the unit of a raster. The others copy it, or use only its holes.
-KEYS = (
-    "buildtensor importsurvey derivetensor filtertensor invariants curvatures tidalplunge "
-    "attributeerror plungedepth locatesources forwardbodies forwardmodel terraincorrection "
-    "cokriging invertdensity"
-).split()
+KEYS = [
+    "buildtensor",
+    "importsurvey",
+    "derivetensor",
+    "filtertensor",
+    "invariants",
+    "curvatures",
+    "tidalplunge",
+    "attributeerror",
+    "plungedepth",
+    "locatesources",
+    "forwardbodies",
+    "forwardmodel",
+    "terraincorrection",
+    "cokriging",
+    "invertdensity",
+]
 BY_KEY = {case.key: case for case in CASES}
 
 
@@ -105,15 +117,15 @@ def test_gravity_beside_a_tensor_is_inverted_in_its_own_unit(run, tmp_path, chos
     plain, other = Inputs(tmp_path / "plain"), Inputs(tmp_path / "other", save=in_other_units)
     both = {"COMPONENTS": "DD,gD", "CELL_SIZE": 200}
     right = attempt(run, "invertdensity", plain, GRAVITY=plain.gravity, **both)
-    found = attempt(run, "invertdensity", other, GRAVITY=other.gravity, GRAVITY_UNITS=chosen, **both)
+    found = attempt(
+        run, "invertdensity", other, GRAVITY=other.gravity, GRAVITY_UNITS=chosen, **both
+    )
     assert_same(load_raster(found["DENSITY"]).values, load_raster(right["DENSITY"]).values)
 
 
-@pytest.mark.parametrize(
-    ("column", "crs", "settings"),
-    [("Altitude_ft", "EPSG:32751", {}), ("", "EPSG:32751+6360", {}), ("", "EPSG:32751+6360", {"UNITS": 3})],
-)
-def test_a_layer_states_its_units_in_its_fields_and_crs(run, tmp_path, column, crs, settings):
+@pytest.mark.parametrize("settings", [{"ELEVATION_FIELD": "Altitude_ft"}, {}, {"UNITS": 3}])
+def test_a_layer_states_its_units_in_its_fields_and_crs(run, tmp_path, settings):
+    column = settings.get("ELEVATION_FIELD")
     inputs = Inputs(tmp_path / "in")
     east, north, columns = inputs._flown
     rows = [
@@ -123,15 +135,20 @@ def test_a_layer_states_its_units_in_its_fields_and_crs(run, tmp_path, column, c
         )
         for x, y, line, dd in zip(east, north, columns["line"], columns["Tzz"])
     ]
-    layer = save_features(tmp_path / "lines.gpkg", rows, crs)
-    tensor = load_raster(run("gridlines", INPUT=layer, FRAME=1, OUTPUT="t.tif", **settings)["OUTPUT"])
+    layer, plain = str(tmp_path / "lines.gpkg"), save_features(tmp_path / "plain.gpkg", rows)
+    gdal.VectorTranslate(layer, plain, options="-a_srs EPSG:32751+6360")
+    tensor = load_raster(
+        run("gridlines", INPUT=layer, FRAME=1, OUTPUT="t.tif", **settings)["OUTPUT"]
+    )
     assert float(tensor.metadata["GGT_ELEVATION"]) == pytest.approx(300 * FOOT, abs=0.6)
     assert np.nanmax(tensor.values[5]) == pytest.approx(columns["Tzz"].max(), rel=0.05)
 
 
 def test_the_alpha_band_of_a_warp_is_a_mask(run, tmp_path):
     inputs = Inputs(tmp_path / "in")
-    values = np.stack([np.where(inputs.truth[5] > 20, 7, inputs.truth[5]), 255 * (inputs.truth[5] <= 20)])
+    values = np.stack(
+        [np.where(inputs.truth[5] > 20, 7, inputs.truth[5]), 255 * (inputs.truth[5] <= 20)]
+    )
     path = save_raster(tmp_path / "dd.tif", values, inputs.grid, nodata=None, options=["ALPHA=YES"])
     found = load_raster(run("derivetensor", DD=path, OUTPUT="t.tif")["OUTPUT"]).values[5]
     assert (np.isnan(found) == (inputs.truth[5] > 20)).all()
@@ -155,13 +172,17 @@ def test_every_gap_that_cf_defines_is_nodata(run, tmp_path, way, kind, attrs, ga
     stored = np.where(gaps & (attrs is PACKED), -32767, STORED).astype(kind)
     variables = {"x": ("x", EAST, {"axis": "X"}), "y": ("y", NORTH, {"axis": "Y"})}
     path = netcdf(tmp_path / "g.nc", {**variables, "g": ("y x", stored, attrs)})
-    right = np.where(gaps, np.nan, STORED * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0))
+    right = np.where(
+        gaps, np.nan, STORED * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
+    )
     if way == "imported":
         found = load_raster(run("importgrid", INPUT=path, OUTPUT="o.tif")["OUTPUT"]).values
     else:
         names = "XX", "XY", "XZ", "YY", "YZ"
         given = {name: shutil.copy(path, tmp_path / f"{name}.nc") for name in names}
-        found = load_raster(run("buildtensor", **given, FRAME=1, OUTPUT="o.tif")["OUTPUT"]).values[1]
+        found = load_raster(run("buildtensor", **given, FRAME=1, OUTPUT="o.tif")["OUTPUT"]).values[
+            1
+        ]
     assert_allclose(found, right[::-1])
 
 
@@ -174,7 +195,9 @@ def test_imported_depths_stay_depths(run, tmp_path):
     path = netcdf(tmp_path / "z.nc", variables)
     dem = run("importgrid", INPUT=path, CRS=inputs.crs, OUTPUT="z.tif")["OUTPUT"]
     right = load_raster(attempt(run, "terraincorrection", inputs)["OUTPUT"]).values
-    assert_same(load_raster(attempt(run, "terraincorrection", inputs, DEM=dem)["OUTPUT"]).values, right)
+    assert_same(
+        load_raster(attempt(run, "terraincorrection", inputs, DEM=dem)["OUTPUT"]).values, right
+    )
 
 
 ER_MAPPER = """DatasetHeader Begin
@@ -206,7 +229,8 @@ BandId End
 RasterInfo End
 DatasetHeader End
 """
-GXF = '#POINTS\n44\n#ROWS\n40\n#PTSEPARATION\n50\n#RWSEPARATION\n50\n#TRANSFORM\n1, 0, "mGal/km"\n#GRID'
+GXF = "#POINTS\n44\n#ROWS\n40\n#PTSEPARATION\n50\n#RWSEPARATION\n50\n"
+GXF += '#TRANSFORM\n1, 0, "mGal/km"\n#GRID'
 
 
 @pytest.mark.parametrize("kind", ["ers", "gxf"])

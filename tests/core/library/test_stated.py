@@ -57,7 +57,7 @@ def delivered(wrap):
 #: Each argument's unit, and a call in which ``wrap`` makes it from its plain values.
 CALLS = {
     "invariants": ("E", lambda wrap: core.invariants(tensor(wrap)).MAGNITUDE),
-    "tidal_plunge": ("E", lambda wrap: core.tidal_plunge(tensor(wrap)).AMPLITUDE),
+    "tidal_plunge": ("E", lambda wrap: list(core.tidal_plunge(tensor(wrap)).values())),
     "curvatures": ("E", lambda wrap: core.curvatures(tensor(wrap)).MEAN),
     "build_tensor": (
         "E",
