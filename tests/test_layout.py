@@ -1,11 +1,18 @@
 """Rules that hold for the whole source tree."""
 
 import ast
+import json
 import re
 import sys
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+from ggt.core.tensor.attributes import CURVATURES, INVARIANTS, TIDAL
+from ggt.core.tensor.components import OBSERVABLE
+from ggt.core.tensor.frames import DELIVERED_WITH_UV, FRAMES
 
 ROOT = Path(__file__).resolve().parent.parent
 # For each folder: the folders it may import, and the libraries beyond the standard one.
@@ -15,6 +22,7 @@ MAY_IMPORT = {
     "ggt_plugin": ({"processing_provider", "ggt_plugin"}, {"qgis", "processing"}),
 }
 SOURCES = sorted(path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py"))
+CORE = [path for path in SOURCES if ROOT / "core" in path.parents]
 
 
 def syntax(path):
@@ -87,3 +95,48 @@ def test_the_two_inversions_do_not_import_each_other(folder, other):
     }
     assert "operator" in modules
     assert other not in modules
+
+
+def test_no_import_runs_back_up_between_the_folders_of_core():
+    imports = defaultdict(set)
+    for path in CORE:
+        own = path.relative_to(ROOT / "core").with_suffix("").parts
+        for node in ast.walk(syntax(path)):
+            if isinstance(node, ast.ImportFrom) and node.level == len(own):
+                names = [node.module] if node.module else [each.name for each in node.names]
+                imports[own[0]] |= {name.split(".")[0] for name in names} - {own[0]}
+    TopologicalSorter(imports).prepare()
+    users = {name: {own for own in imports if name in imports[own]} for name in imports}
+    assert users["library"] == {"__init__"}
+    assert users["workflows"] == {"library"}
+    assert users["data"] == {"library", "workflows"}
+
+
+def test_no_class_name_means_two_things():
+    names = Counter(
+        node.name
+        for path in SOURCES
+        for node in ast.walk(syntax(path))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_core_holds_no_key_or_title_of_a_dialog():
+    released = json.loads((ROOT / "tests/released/algorithms.json").read_text(encoding="utf-8"))
+    # Components and attributes are named in capitals too, and the dialogs take those names over.
+    own = {*DELIVERED_WITH_UV, *OBSERVABLE, *FRAMES}
+    own |= {a.key for table in (INVARIANTS, CURVATURES, *TIDAL.values()) for a in table}
+    keys = {key for entries in released.values() for key in entries} - own
+    provider = "".join(p.read_text(encoding="utf-8") for p in SOURCES if p not in CORE)
+    titles = re.findall(r'\n    title = "(.+)"', provider)
+    assert len(titles) > 25
+    wrong = []
+    for path in CORE:
+        # File formats have keywords of their own, such as NODATA.
+        own = set() if path.parent.name == "formats" else keys
+        for node in ast.walk(syntax(path)):
+            text = node.value if isinstance(node, ast.Constant) else None
+            if isinstance(text, str) and (text in own or any(f"“{t}”" in text for t in titles)):
+                wrong.append((path.name, text[:60]))
+    assert wrong == []

@@ -63,8 +63,8 @@ def pick_depths(
     Returns
     -------
     dict of str to array, or xarray.Dataset
-        A row for each body, best first: ``easting``, ``northing``, and the fields of the toolbox's
-        “Depth from plunge” or “Locate sources”. ``depth`` counts from the ground, and about nine
+        A row for each body, best first: ``easting``, ``northing``, and the fields that the manual's
+        page on depths describes. ``depth`` counts from the ground, and about nine
         centres in ten lie between ``depth_min`` and ``depth_max``, all in metres.
 
     Examples

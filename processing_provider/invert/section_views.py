@@ -52,20 +52,20 @@ class Slab:
 
 
 @dataclass(frozen=True)
-class _Scale:
+class _ColourScale:
     title: str
     unit: str
     look: looks.Look
     limits: tuple[float, float]
 
 
-def _scales(models: list[LayeredRaster], slabs: list[Slab]) -> list[_Scale]:
+def _scales(models: list[LayeredRaster], slabs: list[Slab]) -> list[_ColourScale]:
     """One colour scale for each model, shared by all its sections."""
     scales = []
     for index, model in enumerate(models):
         values = np.concatenate([slab.values[index].ravel() for slab in slabs])
         look = model.look(values, variance=index > 0)
-        scales.append(_Scale(model.quantity, model.unit, look, look.stretch(values)))
+        scales.append(_ColourScale(model.quantity, model.unit, look, look.stretch(values)))
     return scales
 
 
@@ -104,7 +104,7 @@ def _cells(slab: Slab, mesh: Mesh) -> Iterator[Row]:
             )
 
 
-def _style(scale: _Scale, layer: QgsVectorLayer) -> None:
+def _style(scale: _ColourScale, layer: QgsVectorLayer) -> None:
     """The raster palette in classes, with one between each pair of its stops; the ends are open."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in PALETTES[scale.look.palette]])
     colours = np.insert(stops, range(1, len(stops)), (stops[:-1] + stops[1:]) // 2, axis=0)
@@ -185,7 +185,9 @@ def _has_air(slab: Slab) -> bool:
     return bool((np.isnan(values[0]) & np.isfinite(values).any(axis=0)).any())
 
 
-def _draw_section(slab: Slab, model: LayeredRaster, scales: list[_Scale], figure: Any) -> None:
+def _draw_section(
+    slab: Slab, model: LayeredRaster, scales: list[_ColourScale], figure: Any
+) -> None:
     path, mesh = slab.traverse, model.mesh
     size, unit = (1.0, "m") if path.vertex_distances[-1] < _SHORT else (1000.0, "km")
     # A line may leave the model and come back, so the gaps are cells too.
@@ -207,7 +209,7 @@ def _draw_section(slab: Slab, model: LayeredRaster, scales: list[_Scale], figure
 
 
 def _draw_location(
-    slabs: list[Slab], mesh: Mesh, values: Array, scale: _Scale, figure: Any
+    slabs: list[Slab], mesh: Mesh, values: Array, scale: _ColourScale, figure: Any
 ) -> None:
     axes = figure.subplots()
     texts = literal(scale.title), literal(scale.unit)

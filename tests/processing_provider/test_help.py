@@ -1,11 +1,14 @@
 """What every algorithm shows before it is run."""
 
+import re
 from pathlib import Path
 
 import pytest
 from qgis.core import QgsApplication, QgsProcessingException
 
+from ggt import core
 from ggt.processing_provider.compat import ADVANCED
+from ggt.processing_provider.labels import TOOLS, key_of
 from ggt.scripts import reference
 from ggt.tests.cases import CASES
 
@@ -33,3 +36,15 @@ def test_an_error_says_where_a_hidden_parameter_is(run, tmp_path):
         run("importlines", INPUT=source, OUTPUT="l.gpkg")
     with pytest.raises(QgsProcessingException, match="under Advanced Parameters for “Y field”"):
         run("importlines", INPUT=source, X_FIELD="p", OUTPUT="l.gpkg")
+
+
+def test_every_option_and_tool_that_core_names_has_its_label(provider):
+    text = "".join(p.read_text(encoding="utf-8") for p in Path(core.__file__).parent.rglob("*.py"))
+    options, tools = (
+        set(re.findall(rf"\b{kind}\(['\"](\w+)", text)) for kind in ("option", "tool")
+    )
+    offered = {name for name in options for each in provider.algorithms() if key_of(each, name)}
+    assert options - offered == {"columns"}
+    assert tools <= set(TOOLS)
+    assert set(TOOLS.values()) <= {each.displayName() for each in provider.algorithms()}
+    assert set(TOOLS) - set(core.__all__) == {"import_model"}
