@@ -15,6 +15,8 @@ _IN_GRAMS = (-100.0, -99.0, -999.0, -999.25, -1000.0, 999.0, 9999.0, 99999.0)
 _DOUBTFUL = (-100.0, -99.0, -999.0, -999.25, 9999.0, 99999.0, 1e-8)
 # In kg/m³: whole densities of rock exceed the first, and air is far below the second.
 _WHOLE_DENSITY, _EMPTY = 1500.0, 10.0
+# Lighter than water or ice in any rock. It may be meant, to give the terrain's effect.
+_CONTRAST_OF_AIR = -2000.0
 
 
 def blank_air(values: Array, grams: bool, marker: float | None, progress: Progress) -> None:
@@ -28,13 +30,16 @@ def blank_air(values: Array, grams: bool, marker: float | None, progress: Progre
     if count := blank_dummies(values):
         marked = True
         progress.info(f"{count:,} cells of a dummy such as −99999 are read as air.")
-    marked |= _blank_empty(values, 1000.0 if grams else 1.0, marker is None, progress)
-    for value in () if marked or marker is not None else _DOUBTFUL:
+    scale = 1000.0 if grams else 1.0
+    marked |= _blank_empty(values, scale, marker is None, progress)
+    lowest = float(np.fmin.reduce(values, axis=None))
+    doubtful = (*_DOUBTFUL, lowest) if lowest * scale <= _CONTRAST_OF_AIR else _DOUBTFUL
+    for value in () if marked or marker is not None else doubtful:
         cells = _equal(values, value)
         if not cells.any() or (cells[1:] & ~cells[:-1]).any():
             continue
         found = f"{np.count_nonzero(cells):,} cells of {value:g} lie atop their columns"
-        if cells[0].mean() > 0.25:
+        if cells[0].mean() > 0.25 and value in _DOUBTFUL:
             values[cells] = np.nan
             progress.warn(
                 f"{found}, and are read as air. If they are rock, set {option('air')} to a "

@@ -136,3 +136,9 @@ def test_among_contrasts_zero_is_rock(run, tmp_path):
     files = ubc(tmp_path, [50] * 3, [50], [10] * 2, [0, 0, 0, 2.0, 0, 0])
     assert not np.isnan(load_raster(run("importmodel", **files)["OUTPUT"]).values).any()
     assert not run.warnings
+
+
+def test_the_contrast_of_air_is_kept_with_a_warning(run, tmp_path):
+    files = ubc(tmp_path, [50] * 2, [50], [10] * 2, [-2.67, 0, 0, 0.2])
+    assert load_raster(run("importmodel", **files)["OUTPUT"]).values[0, 0, 0] == -2670
+    assert "-2.67 lie atop their columns" in run.warnings
