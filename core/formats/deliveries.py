@@ -102,6 +102,7 @@ def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
         found = [place for place in places if _split(place)[1] in _LINE_ENDINGS + _TEXT_ENDINGS]
         whole = [place for place in places if place == text.strip()]
         whole = whole or [place for place in places if place.lower() == text.strip().lower()]
+        whole = [place for place in whole if not place.lower().endswith(".zip")]
         found = [p for p in found if all(w in p.lower() for w in text.lower().split())]
         doubtful = (place for place in found if _split(place)[1] in _TEXT_ENDINGS)
         starts = delivery.starts(doubtful, _SAMPLE_BYTES)
@@ -114,11 +115,11 @@ def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
     found = matching(delivery.places, text)
     if len(found) == 1:
         progress.info(f"Reading “{found[0]}” in {delivery.title}.")
-        if delivery.unopened and not text.strip():
+        if not text.strip() and (others := _passed_over(delivery)):
             progress.warn(
-                f"“{found[0]}” is read, but {delivery.title} also holds archives that were not "
-                f"searched: {listed(map(quoted, delivery.unopened), 5)}. If the survey is in "
-                "one, unpack that."
+                f"“{found[0]}” is read, but {delivery.title} also holds archives or tables that "
+                f"were passed over: {listed(map(quoted, others), 5)}. If the survey is among them, "
+                f"set {option('containing')} to its name, or unpack it."
             )
         return found[0]
     choices = found or matching(delivery.places, "")
@@ -134,6 +135,16 @@ def find_line_file(delivery: Delivery, text: str, progress: Progress) -> str:
         f"{delivery.title} holds {problem}. Set {option('containing')} to one of:\n"
         + bullets(f"“{place}”" for place in choices)
     )
+
+
+def _passed_over(delivery: Delivery) -> list[str]:
+    """What may hold line data, though its ending does not say so."""
+    known = (*_LINE_ENDINGS, *_TEXT_ENDINGS, *_GRID_ENDINGS, ".des", ".dfn", ".met", ".pdf")
+    rest = (place for place in delivery.places if _split(place)[1] not in known)
+    tables = (
+        at for at, start in delivery.starts(rest, _SAMPLE_BYTES) if start and _is_table(start)
+    )
+    return list(dict.fromkeys([*delivery.unopened, *tables]))
 
 
 def _is_table(start: bytes) -> bool:

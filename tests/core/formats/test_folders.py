@@ -117,8 +117,13 @@ def test_a_read_me_does_not_hide_an_archive(opened):
     )
 
 
-@pytest.mark.parametrize("name", ["survey.zip", "survey.xyz.gz", "survey.7z"])
-def test_an_archive_that_was_not_searched_is_named(opened, name):
-    log = Recorder()
-    assert find_line_file(opened(zipped({"a.csv": SURVEY, name: "1"})), "", log) == "a.csv"
+@pytest.mark.parametrize("name", ["survey.zip", "survey.xyz.gz", "survey.7z", "survey.lin"])
+def test_an_archive_or_a_table_that_is_passed_over_is_named(opened, name):
+    log, content = Recorder(), SURVEY if name.endswith(".lin") else b"\x01packed"
+    assert find_line_file(opened(zipped({"a.csv": SURVEY, name: content})), "", log) == "a.csv"
     assert name in log.warnings[0]
+
+
+def test_an_inner_archive_is_chosen_by_its_name(opened):
+    delivery = opened(zipped({"a.csv": SURVEY, "survey.zip": zipped({"b.xyz": SURVEY})}))
+    assert fetched(delivery, "survey.zip").name == "b.xyz"
