@@ -106,7 +106,8 @@ def solve(
 def _fewer_stations(problem: SurveyProblem, method: str, progress: Progress) -> SurveyProblem:
     """Independent samples stay as they are for as long as the exact method is quick."""
     survey, mesh = problem.survey, problem.mesh
-    shared = survey.noise is not None and max(survey.noise.lengths) > 1.5 * survey.noise.step
+    noises = filter(None, (each.noise for each in survey.split()))
+    shared = any(max(noise.lengths) > 1.5 * noise.step for noise in noises)
     if shared or method == "fast" or against_exact([problem], solving_budget(problem, False)):
         survey = condensed(survey, min(mesh.grid.spacing), progress)
     return replace(problem, survey=off_edges(survey, mesh, progress))

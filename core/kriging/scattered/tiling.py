@@ -104,6 +104,9 @@ def merged(survey: Survey, mesh: Mesh, pitch: float) -> Bins:
         np.floor((at + 0.5) * step / pitch) for at, step in zip((row, column), mesh.grid.spacing)
     )
     keys = (x - x.min()) * (np.ptp(y) + 1) + y - y.min()
+    if survey.parts:
+        # Lines and ground stations lie at different heights, so each survey has its own bins.
+        keys = keys * len(survey.parts) + survey.part
     _, first, index = np.unique(keys, return_index=True, return_inverse=True)
     each = survey.weights**2
     precisions = np.array([np.bincount(index, part) for part in each])

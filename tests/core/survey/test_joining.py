@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ggt import core
+from ggt.core.kriging.scattered.tiling import merged
 from ggt.core.runtime.progress import SILENT
 from ggt.core.survey.averaging import condensed
 from ggt.core.survey.noise import Noise
@@ -86,3 +87,9 @@ def test_two_surveys_are_cokriged_as_a_dense_textbook_solve_has_it():
     assert_allclose(model["density"].ravel(), mean, atol=1e-3 * np.abs(mean).max())
     variance = np.diag(covariance - gain @ kernel @ covariance)
     assert_allclose(model["variance"].ravel(), variance, rtol=1e-3)
+
+
+def test_the_fast_method_never_merges_stations_of_two_surveys(pair):
+    mesh = core.Mesh(core.Grid.covering((-600, -600, 600, 600), 100), 0.0, (100.0,))
+    ne, _, gravity = merged(join(pair), mesh, 400.0).precisions > 0
+    assert (ne != gravity).all()
