@@ -1,4 +1,4 @@
-"""Finding the frame and the gravity unit of a delivery from the data, and checking declared ones.
+"""Finding the frame of a delivery from the data, and checking a declared one.
 
 The components of one potential predict each other, and only in the right frame do they agree.
 """
@@ -18,9 +18,6 @@ from ..runtime.progress import SILENT, Progress
 from ..tensor.frames import DELIVERED_WITH_UV, FRAMES
 from .agreement import Agreement, Guess
 from .delivery import check_diagonal
-from .gravity_unit import resolve_gravity_unit
-
-__all__ = ["FrameVerdict", "check_signs", "judge_frame", "resolve_frame", "resolve_gravity_unit"]
 
 _TURN_STEP = 10
 # A frame outside the list must fit this much better before it is believed.

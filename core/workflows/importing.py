@@ -21,9 +21,10 @@ from ..options import Options, choice, number
 from ..runtime.blocks import spans
 from ..runtime.progress import Progress, Stage
 from ..spectral.delivery import check_amplitude, infer_measured
-from ..spectral.detection import resolve_frame, resolve_gravity_unit
+from ..spectral.detection import resolve_frame
+from ..spectral.gravity_unit import resolve_gravity_unit
 from ..spectral.potential import derive_field
-from ..tensor.components import OBSERVABLE, TENSOR, select
+from ..tensor.components import BASIS, OBSERVABLE, TENSOR, select
 from ..tensor.frames import DELIVERED, FRAMES, build_tensor, check_complete
 
 # Metres by which the drape of a ground survey may lie under the DEM.
@@ -219,6 +220,5 @@ def _in_ned(gradients: Mapping[str, Array], code: str) -> dict[str, Array]:
 
 
 def _gravity_of(tensor: Array, grid: Grid, drape: Array, progress: Progress) -> Array:
-    names = ("NE", "UV", "ND", "ED", "DD")
-    measured = dict(zip(names, select(tensor, names)))
+    measured = dict(zip(BASIS, select(tensor, BASIS)))
     return derive_field(measured, grid, drape=drape, progress=progress)[6]

@@ -4,7 +4,8 @@ from scipy import ndimage
 
 from ggt.core import Grid, InputError, build_tensor
 from ggt.core.spectral.delivery import check_amplitude, infer_measured
-from ggt.core.spectral.detection import check_signs, resolve_frame, resolve_gravity_unit
+from ggt.core.spectral.detection import check_signs, resolve_frame
+from ggt.core.spectral.gravity_unit import resolve_gravity_unit
 from ggt.core.tensor.components import select
 from ggt.core.tensor.frames import FRAMES
 from ggt.tests.spectral_fields import deliver, only, point_masses, ridge
