@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,6 +16,8 @@ from ..formats.netcdf import MAPPINGS, crs_in
 from ..formats.stated_crs import StatedCrs
 from .messages import current
 
+# Metres. Modern datums, such as WGS 84 and GDA94, agree more closely than this.
+_SAME_PLACE = 5.0
 _UTM_ZONES = {*range(32601, 32661), *range(32701, 32761)}
 
 
@@ -57,6 +60,27 @@ def map_unit(crs: StatedCrs | None, subject: str) -> float:
             "Install pyproj, or give the coordinates a `units` attribute."
         )
     return crs.metres
+
+
+def check_same_map(crs: StatedCrs | None, east: float, north: float, subject: str) -> None:
+    """Refuse an argument at this position whose CRS is not that of the call's others."""
+    if crs is None:
+        return
+    call = current()
+    name, first = call.first_crs = call.first_crs or (subject, crs)
+    if first.text == crs.text:
+        return
+    differs = bool(first.epsg and crs.epsg)
+    with suppress(ImportError, RuntimeError):
+        kind = importlib.import_module("pyproj").Transformer
+        move = kind.from_crs(crs.text, first.text, always_xy=True).transform
+        x, y = move(east / crs.metres, north / crs.metres)
+        differs = math.hypot(x * first.metres - east, y * first.metres - north) > _SAME_PLACE
+    if differs:
+        raise InputError(
+            f"{subject} states another CRS than {name}. Reproject it first, for example with "
+            "rioxarray or pyproj."
+        )
 
 
 def grid_mapping(crs: StatedCrs, in_metres: bool) -> dict[str, str]:

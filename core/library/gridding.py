@@ -87,11 +87,11 @@ def grid_lines(
             smoothing=smoothing,
             level=level,
         )
-        tensor, found = grid_survey(
-            rows_of("lines", lines, messages).as_points(), options, 1.0, messages
-        )
+        rows = rows_of("lines", lines, messages)
+        tensor, found = grid_survey(rows.as_points(), options, 1.0, messages)
         attrs = as_attrs(
             tensor.record,
+            crs=rows.crs,
             frame=found.frame,
             line_spacing=found.line_spacing,
             left_out_error=found.error,

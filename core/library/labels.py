@@ -39,7 +39,7 @@ from .coordinates import (
     plan_dimensions,
     same_cells,
 )
-from .crs import crs_of, map_unit, mapping_of, variables_of
+from .crs import check_same_map, crs_of, map_unit, mapping_of, variables_of
 from .gridded import Gridded, check_grid, layer_coordinates
 from .messages import current
 from .quantities import SURFACES, described, unit_of
@@ -71,6 +71,7 @@ class Labelled:
         elif self.template is not None and (given is None or plan_dimensions(self.template)):
             own = grid_of(self.template, self.name)
         if own is not None and (given is None or same_cells(own, given)):
+            check_same_map(crs_of(self), *own.bounds[:2], self.name)
             return own
         if given is None:
             raise InputError(f"{self.name} does not say where its cells lie. Give `grid` too.")
@@ -249,8 +250,8 @@ def surface_of(name: str, value: Any, grid: Grid | None, progress: Progress) -> 
     if isinstance(value, Surface):
         values, grid = _read("ground", value.values, subject), value.grid
     elif isinstance(value, Gridded):
-        check_projected(value.grid.bounds[::2], value.grid.bounds[1::2], subject)
-        values, grid = _read("ground", _only_array(name, value, name), subject), value.grid
+        grid = Labelled(subject, {}, value, None, value.attrs).grid(None, progress)
+        values = _read("ground", _only_array(name, value, name), subject)
     elif is_xarray(value) and value.ndim:
         own = named_arrays(name, {"ground": value})
         values, grid = own.arrays["ground"], own.grid(None, progress)

@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ..errors import GgtWarning
+from ..formats.stated_crs import StatedCrs
 from ..naming import Labels, labelled_by
 from ..runtime.progress import Progress
 
-_CURRENT: ContextVar[Progress | None] = ContextVar("messages", default=None)
+_CURRENT: ContextVar[_Messages | None] = ContextVar("messages", default=None)
 _LOG = logging.getLogger("ggt")
 _CORE = __name__.partition(".library")[0]
 # What stands for an option or a tool that is no argument or function of that name.
@@ -47,6 +48,8 @@ class _Messages:
     def __init__(self, own: Progress | None) -> None:
         self._own, self._done = own, 0.0
         self._warned: set[str] = set()
+        #: The first argument that stated a CRS, and that CRS. The others are held to it.
+        self.first_crs: tuple[str, StatedCrs] | None = None
 
     def update(self, fraction: float) -> None:
         if self._own is not None:
@@ -79,7 +82,7 @@ def reporting(own: Progress | None, **labels: str) -> Iterator[Progress]:
     messages.update(1.0)
 
 
-def current() -> Progress:
+def current() -> _Messages:
     """Where the messages of the running call go, for the readers of its arguments."""
     return _CURRENT.get() or _Messages(None)
 

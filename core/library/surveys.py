@@ -19,6 +19,7 @@ from ..workflows.inputs import MeshOptions, Site, SurfaceReader, SurveyInput, Su
 from ..workflows.layout import SurveyLayout
 from .arguments import as_components
 from .coordinates import is_xarray, same_cells
+from .crs import crs_of
 from .forward import check_mesh
 from .gridded import Gridded
 from .labels import Labelled, components_of, surface_of
@@ -42,10 +43,12 @@ class CallSurveys:
         mesh, attrs = layout.mesh, {"components": ",".join(layout.survey.components), **facts}
         if mesh.ground is not None:
             arrays = {**arrays, "ground": mesh.ground.extended(*mesh.grid.centres())}
+        own = crs_of(self.first)
+        crs = self.labels.attrs.get("crs") if self.labels else own and own.text
+        attrs.update({"crs": crs} if crs else {})
         if self.labels is None or self.cells is None:
             model = Gridded(arrays, mesh.grid, mesh, attrs)
             return model.to_xarray() if is_xarray(self.first) else model
-        attrs.update({"crs": self.labels.attrs["crs"]} if self.labels.attrs.get("crs") else {})
         return self.labels.layered(Gridded(arrays, mesh.grid, mesh, attrs), self.cells)
 
 

@@ -20,7 +20,7 @@ from ..formats.coordinates import choose_pair
 from ..formats.table import Table
 from ..runtime.progress import Progress
 from .coordinates import check_projected, is_xarray
-from .crs import crs_of, map_unit
+from .crs import check_same_map, crs_of, map_unit
 from .gridded import Gridded
 
 POSITION = ("easting", "northing")
@@ -117,6 +117,8 @@ def rows_of(name: str, table: Any, progress: Progress) -> Rows:
     east, north = places
     degrees = pair.degrees or bool(crs and crs.in_degrees and not own)
     check_projected(east, north, subject, degrees=degrees)
+    if crs and (known := np.isfinite(east + north)).any():
+        check_same_map(crs, east[known][0], north[known][0], subject)
     return replace(rows, east=east, north=north, crs=crs.text if crs else "")
 
 

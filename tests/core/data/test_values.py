@@ -78,6 +78,8 @@ def test_what_xarray_has_decoded_is_not_decoded_again(kind, stored, attrs, meant
     xarray = pytest.importorskip("xarray")
     if "missing_value" in attrs:
         pytest.skip("xarray warns of more than one missing value.")
+    if "_FillValue" in attrs:
+        attrs = {**attrs, "_FillValue": np.dtype(kind).type(attrs["_FillValue"])}
     decoded = xarray.decode_cf(xarray.Dataset({"v": ("i", np.array(stored, kind), attrs)})).v
     assert_allclose(read_values(decoded, "it", Recorder(), "m"), meant, rtol=1e-6)
 

@@ -91,6 +91,35 @@ CALLS = {
             {"DD": wrap(holed(FIELD[5]))}, MESH, PRIOR, {"DD": 2}, height=80
         ),
     ),
+    "trace_edges": (
+        "E",
+        lambda wrap: (
+            core.trace_edges(tensor(wrap), threshold=0.01, minimum_length=100, noise=0.1).easting
+            - 501e3
+        ),
+    ),
+    "correct_terrain": (
+        "E",
+        lambda wrap: core.correct_terrain(tensor(wrap), on_map(HILL), density=2e3, drape=90).DD,
+    ),
+    "correct_terrain dem": (
+        "m",
+        lambda wrap: core.correct_terrain(tensor(), wrap(holed(HILL)), density=2e3, drape=90).DD,
+    ),
+    "survey_variance drape": (
+        "m",
+        lambda wrap: (
+            core.survey_variance(
+                tensor(), covariance=PRIOR, drape=wrap(holed(HILL + 80)), **SMALL
+            ).variance
+        ),
+    ),
+    "outline_bodies": (
+        "kg/m³",
+        lambda wrap: core.outline_bodies(
+            wrap(LAYERS).assign_attrs(GGT_TOP="0", GGT_THICKNESSES="100,200"), threshold=200
+        )["density"],
+    ),
     "layered_field": ("kg/m³", lambda wrap: core.layered_field(wrap(LAYERS), MESH, height=80)),
     "terrain_field dem": (
         "m",
@@ -396,3 +425,24 @@ def test_a_nullable_position_is_a_gap():
     east = pandas.Series([501e3, None], dtype="Float64")
     found, right = (core.prism_field(e, 7001e3, 80, CUBE, 5) for e in (east, [501e3, np.nan]))
     assert_allclose(found, right)
+
+
+def test_arguments_on_different_maps_are_refused():
+    pytest.importorskip("pyproj")
+    data = tensor().assign_attrs(crs="EPSG:28351")
+    close = core.correct_terrain(data, on_map(HILL, crs="EPSG:32751"), density=2e3, drape=90)
+    assert close.attrs["crs"] == "EPSG:28351"
+    with pytest.raises(core.InputError, match="`dem` states another CRS than `data`"):
+        core.correct_terrain(data, on_map(HILL, crs="EPSG:20351"), density=2e3, drape=90)
+    known = pandas.DataFrame(KNOWN)
+    known.attrs["crs"] = "EPSG:28350"
+    with pytest.raises(core.InputError, match="`known` states another CRS"):
+        core.cokrige(data, known=known, covariance=PRIOR, **SMALL)
+
+
+@pytest.mark.parametrize("call", [core.grid_lines, core.invert_density])
+def test_results_keep_the_crs_of_lines(call):
+    lines = xarray.Dataset({k: ("i", v) for k, v in LINES.items()}, attrs={"crs": "EPSG:32751"})
+    found = call(lines, cell_size=400, progress=Recorder())
+    assert found.attrs["crs"] == "EPSG:32751"
+    assert "32751" in str(found.spatial_ref.attrs)
