@@ -20,6 +20,7 @@ from ..formats.error_text import error_items, error_record, read_error_record
 from ..formats.surface_text import packed_text, read_packed_text
 from ..formats.track_text import read_track_text, track_text
 from ..grid import Grid, probes
+from ..mesh.boundary import surrounding_cells
 from ..mesh.surface import Surface, overlaps
 from ..options import check_number
 from ..runtime.progress import Progress
@@ -38,8 +39,8 @@ _ERROR = "error_record"
 # In metres: to what a surface is rounded, and the RMS error that is worth a warning. Over steep
 # hills the terrain's DD changes by about 1 E for a metre of the sensor's elevation.
 _PRECISION = {"drape": (0.1, 1.0), "ground": (0.5, 5.0)}
-# The ground is kept this far past the tensor, for an open boundary: in cells, and as a share.
-_BEYOND_CELLS, _BEYOND_SHARE = 32, 1 / 8
+# The ground is kept at least this many cells past the tensor, for an open boundary.
+_BEYOND_CELLS = 32
 _PROBES = 200
 
 
@@ -130,7 +131,7 @@ def read_surface_item(
 
 def ground_cells(grid: Grid) -> Grid:
     """The cells on which a tensor on ``grid`` remembers the ground."""
-    cells = max(_BEYOND_CELLS, int(_BEYOND_SHARE * min(grid.shape)) + 1)
+    cells = surrounding_cells(grid, _BEYOND_CELLS)
     return grid.window(*(slice(-cells, count + cells) for count in grid.shape))
 
 

@@ -1,6 +1,7 @@
 """From cokriging weights to the density and its field, by FFT and with no matrix.
 
-Weights come in two parts: one for each reading, and one for each known density.
+Weights come in two parts: ``(components, stations)`` for the readings, and one for each known
+density.
 """
 
 from __future__ import annotations
@@ -19,7 +20,6 @@ from ..runtime.progress import SILENT, Progress, Stage
 from ..survey.survey import Survey
 from ..tensor.components import FIELD, select
 from .prior import BoxCovariance, known_cells, prior_between
-from .problem import LevelProblem
 from .scattered.problem import SurveyProblem
 from .spectra import LayerCovariance, Spectra, forward, inverse, mix
 
@@ -55,19 +55,17 @@ class FiniteModel:
 
 
 class InfiniteModel:
-    """The layers continue beside the mesh without end, under a level grid.
+    """The layers continue beside the mesh without end, under a level grid."""
 
-    The readings' weights are ``(components, rows, columns)``, and zero where there is no station.
-    """
-
-    def __init__(self, problem: LevelProblem, spectra: Spectra) -> None:
+    def __init__(self, problem: SurveyProblem, spectra: Spectra) -> None:
         self._problem, self._spectra = problem, spectra
+        self._rows, self._columns = np.divmod(problem.survey.cells, problem.mesh.grid.columns)
         self._known = known_cells(problem)
 
     def covary(self, weights: Array, known: Array, progress: Progress) -> tuple[Array, Array]:
         """The covariance of the data, without noise, times the weights."""
-        spectra, shape = self._spectra, weights.shape[1:]
-        readings = spectra.phases * forward(weights, spectra.period)
+        spectra, shape = self._spectra, self._problem.mesh.grid.shape
+        readings = spectra.phases * forward(self._gridded(weights), spectra.period)
         total = mix(spectra.among, readings)
         at_known = self._among_known @ known
         for layer, chosen, spikes in self._spikes(known):
@@ -76,7 +74,7 @@ class InfiniteModel:
             density = inverse(mix(spectra.cross[layer, None], readings)[0], spectra.period, shape)
             at_known[chosen] += density[tuple(self._known[1:, chosen])]
         total *= spectra.phases.conj()
-        return inverse(total, spectra.period, shape), at_known
+        return inverse(total, spectra.period, shape)[:, self._rows, self._columns], at_known
 
     def estimate(
         self, weights: Array, known: Array, at: Survey | None, progress: Progress
@@ -97,6 +95,17 @@ class InfiniteModel:
         field = np.insert(field, FIELD.index("DD"), -field[0] - field[3], axis=0)
         return density, select(field.reshape(len(FIELD), -1)[:, at.cells], at.components)
 
+    def convolve(self, matrices: Array, readings: Array) -> Array:
+        """``Spectra.convolve``, from the stations to the stations."""
+        return self._spectra.convolve(matrices, self._gridded(readings))[
+            :, self._rows, self._columns
+        ]
+
+    def _gridded(self, readings: Array) -> Array:
+        grids = np.zeros((len(readings), *self._problem.mesh.grid.shape))
+        grids[:, self._rows, self._columns] = readings
+        return grids
+
     @cached_property
     def _among_known(self) -> Array:
         return prior_between(self._problem, self._known[:, :, None], self._known[:, None])
@@ -111,7 +120,7 @@ class InfiniteModel:
 
     def _layer_spectra(self, weights: Array, known: Array) -> Iterator[Array]:
         problem, spectra = self._problem, self._spectra
-        readings = spectra.phases * forward(weights, spectra.period)
+        readings = spectra.phases * forward(self._gridded(weights), spectra.period)
         spikes = list(self._spikes(known))
         prior = (
             LayerCovariance(problem.mesh, problem.covariance, spectra.period) if spikes else None

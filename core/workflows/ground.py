@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Bounds, Grid
+from ..mesh.boundary import surrounding_cells
 from ..mesh.layout import default_thickness, graded_layers
 from ..mesh.mesh import Mesh
 from ..mesh.placing import clearances, in_rock
@@ -21,8 +22,6 @@ from ..runtime.progress import Progress
 from ..survey.survey import Survey, join
 from .inputs import USUAL_HEIGHT, MeshOptions
 
-# The DEM is read this far beyond the mesh, for an open boundary: in cells, and as a share of it.
-_BEYOND_CELLS, _BEYOND_SHARE = 40, 1 / 8
 _MOST_DEPTH = 1e6
 
 
@@ -101,7 +100,7 @@ def _under_sensors(
 
 def surroundings(grid: Grid) -> Bounds:
     """The mesh's columns and those that an open boundary may add."""
-    beyond = max(_BEYOND_CELLS, _BEYOND_SHARE * min(grid.shape) + 1) * max(grid.spacing)
+    beyond = surrounding_cells(grid) * max(grid.spacing)
     west, south, east, north = np.add(grid.bounds, beyond * np.array([-1, -1, 1, 1])).tolist()
     return west, south, east, north
 

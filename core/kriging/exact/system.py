@@ -210,7 +210,7 @@ class ExactCokriging:
         source: CovarianceSource
         if level is not None and not problem.closed:
             spectra = open_spectra(level, _period(level), Stage(progress, 0.0, 0.1))
-            self._infinite = InfiniteModel(level, spectra)
+            self._infinite = InfiniteModel(problem, spectra)
             source = LagTables(level, symmetry, readings, spectra, Stage(progress, 0.1, 0.1))
         else:
             self._finite = FiniteModel(problem, padding, Stage(progress, 0.0, 0.0))
@@ -251,5 +251,4 @@ class ExactCokriging:
             return self._finite.estimate(self._source.projected(solved), known, at, progress)
         weights = np.zeros(values.shape)
         np.add.at(weights, places, signs * solved)
-        grids = weights.reshape(-1, *problem.mesh.grid.shape)
-        return self._infinite.estimate(grids, known, at, progress)
+        return self._infinite.estimate(weights[:, problem.survey.cells], known, at, progress)

@@ -61,40 +61,21 @@ class _PrismEquations:
         return self._model.estimate(projected, known, at, progress)
 
 
-class _SpectralEquations:
+class _SpectralEquations(InfiniteModel):
     """The same for a level grid under an open boundary, which needs no padding."""
 
     def __init__(self, problem: SurveyProblem, progress: Progress) -> None:
         level, pause = problem.levelled(), Stage(progress, 1.0, 1.0)
-        self._cells = np.divmod(problem.survey.cells, level.mesh.grid.columns)
-        self._shape, self._noise = level.stations.shape, np.array(level.noise)[:, None]
-        self._spectra = open_spectra(level, open_period(level), progress)
-        self._model = InfiniteModel(level, self._spectra)
-        modes = LowRankPreconditioner(level, np.array(self._cells), problem.survey.weights)
+        super().__init__(problem, open_spectra(level, open_period(level), progress))
+        cells, noise = np.array([self._rows, self._columns]), np.array(level.noise)[:, None]
+        modes = LowRankPreconditioner(level, cells, problem.survey.weights)
+        self.precondition: Callable[[Array], Array]
         if modes.left < _MOST_LEFT:
             modes.prepare(pause)
             self.precondition = modes.apply
         else:
-            self._precision = self._spectra.precision(level.noise, pause)
-            self.precondition = self._as_if_endless
-
-    def covary(self, weights: Array, known: Array, progress: Progress) -> tuple[Array, Array]:
-        grids, at_known = self._model.covary(self._gridded(weights), known, progress)
-        return grids[:, self._cells[0], self._cells[1]], at_known
-
-    def estimate(
-        self, weights: Array, known: Array, at: Survey | None, progress: Progress
-    ) -> Estimate:
-        return self._model.estimate(self._gridded(weights), known, at, progress)
-
-    def _as_if_endless(self, readings: Array) -> Array:
-        grids = self._spectra.convolve(self._precision, self._gridded(self._noise * readings))
-        return self._noise * grids[:, self._cells[0], self._cells[1]]
-
-    def _gridded(self, readings: Array) -> Array:
-        grids = np.zeros((len(readings), *self._shape))
-        grids[:, self._cells[0], self._cells[1]] = readings
-        return grids
+            endless = self._spectra.precision(level.noise, pause)
+            self.precondition = lambda readings: noise * self.convolve(endless, noise * readings)
 
 
 def fast_density(

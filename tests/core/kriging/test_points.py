@@ -11,7 +11,7 @@ from ggt.core.kriging.scattered.problem import SurveyProblem
 from ggt.core.mesh.known import KnownDensities
 from ggt.core.runtime.progress import SILENT
 from ggt.core.survey.noise import Noise
-from ggt.core.survey.survey import Survey
+from ggt.core.survey.survey import Survey, join
 from ggt.tests.kriging_cases import (
     dense_kernel,
     dense_solution,
@@ -71,3 +71,21 @@ def test_a_station_on_an_edge_steps_aside():
     )
     assert len(log.warnings) == 1
     assert on.variance == pytest.approx(beside.variance, rel=1e-3)
+
+
+@pytest.mark.parametrize(("method", "share"), [("exact", 1e-6), ("fast", 0.01)])
+def test_joined_surveys_keep_their_own_components_and_noise(method, share):
+    generator = np.random.default_rng(1)
+    problem = replace(PROBLEM, components=("ND", "gD"), noise=(2.0, 0.05), closed=True)
+    row, column, height = generator.uniform((0, 0, 20), (6, 7, 120), (60, 3)).T
+    stations = Survey(*problem.mesh.grid.position(row, column), height)
+    data, surveys = np.full((2, 60), np.nan), []
+    for index, own in enumerate((slice(40), slice(40, 60))):
+        name, noise = problem.components[index], problem.noise[index]
+        data[index, own] = generator.normal(0, 4 * noise, 60)[own]
+        survey = stations.take(own).with_readings([name], data[None, index, own])
+        surveys.append(replace(survey, noise=Noise((noise,))))
+    joined = SurveyProblem(join(surveys), problem.mesh, COVARIANCE, closed=True)
+    density = dense_solution(problem, data, (row, column, height))[0]
+    found = solve(joined, method=method, variance=False).density
+    assert found == pytest.approx(density, abs=share * np.ptp(density))
