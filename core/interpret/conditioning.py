@@ -94,11 +94,6 @@ def condition(
     """
     if source not in TIDAL:
         raise InputError(f"“{source}” is not a kind of source. Choose from {', '.join(TIDAL)}.")
-    if np.shape(tensor) != (6, *grid.shape):
-        raise InputError(
-            f"The tensor has shape {np.shape(tensor)}. Pass NN, NE, ND, EE, ED and DD on the "
-            f"grid, with shape {(6, *grid.shape)}."
-        )
     require_room(grid)
     valid = np.isfinite(tensor).all(axis=0)
     if not valid.any():

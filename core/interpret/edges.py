@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..error.model import TensorError, significance
-from ..errors import InputError
 from ..grid import Grid
 from ..interpolation import sample
 from ..runtime.progress import SILENT, Progress, Stage
@@ -87,10 +86,6 @@ def trace_edges(
     By default all three follow the survey's noise and cell size. A ridge must also reach
     ``least_significance`` times the ``error``, which by default is estimated.
     """
-    if attribute not in EDGE_ATTRIBUTES:
-        raise InputError(
-            f"“{attribute}” is not an edge attribute. Choose from {', '.join(EDGE_ATTRIBUTES)}."
-        )
     if np.linalg.det(grid.steps) > 0:
         # A crest belongs to the first of its two cells, so a south-up copy would link differently.
         tensor, grid = np.asarray(tensor)[:, ::-1], grid.with_rows_reversed()

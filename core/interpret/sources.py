@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..error.model import TensorError
-from ..errors import InputError
 from ..grid import Grid
 from ..interpolation import sample
 from ..mesh.surface import Surface
@@ -138,8 +137,6 @@ def locate_sources(
     crowded survey. Bodies must stand ``least_significance`` times above the ``error``, which by
     default is estimated. ``drape`` is the sensor's elevation, if it is not level.
     """
-    if method not in METHODS:
-        raise InputError(f"“{method}” is not a method. Choose from {', '.join(METHODS)}.")
     survey = condition(
         tensor, grid, source, smoothing, Stage(progress, 0.0, 0.05), error=error, drape=drape
     )

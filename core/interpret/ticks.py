@@ -16,7 +16,6 @@ from ..tensor.eigen import Cells
 from ..tensor.evaluate import invariants, tidal_plunge
 from ..units import EOTVOS, NORMAL_GRAVITY
 
-DIRECTIONS = ("strike", "tidal")
 #: The default number of ticks along the survey's longer side.
 TICKS_ACROSS = 40
 #: The default for the standard errors that a tick must reach. Noise does in one tick of 300.
@@ -75,8 +74,6 @@ def direction_ticks(
 
     Given an ``error``, those under ``least_significance`` are left out.
     """
-    if direction not in DIRECTIONS:
-        raise InputError(f"“{direction}” is not a direction. Choose from {', '.join(DIRECTIONS)}.")
     block = block_shape(grid, spacing)
     shape = [-(-count // size) for count, size in zip(grid.shape, block)]
     require_memory(_BYTES_PER_TICK * shape[0] * shape[1], "So many ticks", "Space them wider.")

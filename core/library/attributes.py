@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
+from ..grid import Grid
 from ..runtime.progress import Progress, Stage
 from ..spectral.gravity_unit import resolve_gravity_unit
 from ..spectral.potential import gravity_vector
 from ..tensor import evaluate
-from ..tensor.components import TENSOR
+from ..tensor.frames import DELIVERED
 from .labels import Labelled, components_of
 from .messages import reporting
-from .records import own_grid, tensor_of
+from .records import check_north, own_grid
 
 
 def invariants(
@@ -45,8 +47,8 @@ def invariants(
     20 E, ratio 1
     """
     with reporting(progress) as messages:
-        data = _checked(tensor, messages)
-        return data.named(evaluate.invariants(data.stack(TENSOR), keys, progress=messages))
+        data, values, _ = _checked(tensor, messages)
+        return data.named(evaluate.invariants(values, keys, progress=messages))
 
 
 def tidal_plunge(tensor: Any, *, source: str = "excess", progress: Progress | None = None) -> Any:
@@ -74,9 +76,8 @@ def tidal_plunge(tensor: Any, *, source: str = "excess", progress: Progress | No
     45° towards 090°
     """
     with reporting(progress) as messages:
-        data = _checked(tensor, messages)
-        found = evaluate.tidal_plunge(data.stack(TENSOR), source=source, progress=messages)
-        return data.named(found)
+        data, values, _ = _checked(tensor, messages)
+        return data.named(evaluate.tidal_plunge(values, source=source, progress=messages))
 
 
 def curvatures(
@@ -119,9 +120,8 @@ def curvatures(
     1, 150 m
     """
     with reporting(progress, gravity_unit="`gD.attrs['units']`") as messages:
-        data = _checked(tensor, messages)
+        data, values, grid = _checked(tensor, messages)
         own = data.arrays.get("gD") if gravity is None else data.beside("gD", gravity)
-        values, grid = data.stack(TENSOR), own_grid(data, messages)
         keys = keys if keys is None or isinstance(keys, str) else list(keys)
         used = reference != "normal" or not keys or "LENGTH_SCALE" in keys
         if used and grid is not None and np.shape(own) == grid.shape:
@@ -134,9 +134,10 @@ def curvatures(
         return data.named(found)
 
 
-def _checked(tensor: Any, progress: Progress) -> Labelled:
-    """The components. On a grid, their record and their north are checked as a raster's are."""
+def _checked(tensor: Any, progress: Progress) -> tuple[Labelled, Array, Grid | None]:
+    """The labels, the six components, and any grid, from which their axes must not be turned."""
     data = components_of("tensor", tensor)
-    if own_grid(data, progress) is not None:
-        tensor_of(data, None, progress)
-    return data
+    values, grid = data.tensor(), own_grid(data, progress)
+    if grid is not None:
+        check_north(dict(zip(DELIVERED, values)), grid, data.name, progress, delivered=False)
+    return data, values, grid

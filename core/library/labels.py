@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..data.tensor_grid import stack_of
 from ..data.values import as_heights, check_shore, has_zero_fill, read_values
 from ..errors import InputError
 from ..formats.names import component_of
@@ -18,7 +19,7 @@ from ..mesh.surface import Surface
 from ..runtime.libraries import require
 from ..runtime.progress import Progress
 from ..stated import Stated, direction_of
-from ..tensor.components import FIELD, OBSERVABLE
+from ..tensor.components import FIELD, OBSERVABLE, TENSOR
 from ..units import unit_name
 from .bands import (
     bands_of,
@@ -79,16 +80,11 @@ class Labelled:
             progress.warn(f"The coordinates of {self.name} are not the grid's, and are not used.")
         return given
 
-    def stack(self, names: Sequence[str]) -> Array:
-        missing = [name for name in names if name not in self.arrays]
-        if missing:
-            raise InputError(
-                f"{self.name} lacks {', '.join(missing)}. Use `derive_field` to work out the rest "
-                "from NE and UV or from DD, or `build_tensor` for a contractor's components."
-            )
+    def tensor(self) -> Array:
+        """NN … DD along the first axis."""
         if isinstance(self.source, np.ndarray):
-            return self.source[: len(names)]
-        return np.stack([self.arrays[name] for name in names])
+            return self.source[: len(TENSOR)]
+        return stack_of(self.name, self.arrays)
 
     def surface(self, name: str) -> Array:
         """The ``drape`` or the ``ground`` in each cell, if it came with one; or ``None``."""

@@ -17,7 +17,7 @@ from ..mesh.surface import Surface
 from ..runtime.libraries import require
 from ..runtime.progress import Progress, Stage
 from ..spectral.sampling import Window
-from ..tensor.components import TENSOR
+from ..tensor.components import TENSOR, share_holes
 from ..tensor.frames import in_delivered_names
 from ..tensor.turning import Components
 from ..workflows.north import judge_north
@@ -47,7 +47,7 @@ def tensor_of(data: Labelled, grid: Grid | None, progress: Progress, **surfaces:
                 items, name, data.name, in_map_units, progress
             )
     plain = isinstance(data.source, np.ndarray)
-    components = ComponentStack(data.stack(list(data.arrays))) if plain else data.arrays
+    components = ComponentStack(data.source) if plain else data.arrays
     if set(TENSOR) <= set(components):
         check_north(in_delivered_names(components), cells, data.name, progress, delivered=False)
     return TensorGrid(data.name, cells, components, replace(record, **found))
@@ -78,8 +78,7 @@ def whole_tensor_of(
 ) -> TensorGrid:
     """As ``tensor_of``, with just NN … DD in float64. A cell that lacks any of them lacks all."""
     tensor = tensor_of(data, grid, progress, **surfaces)
-    values = tensor.values.astype(float)
-    values[:, ~np.isfinite(values).all(axis=0)] = np.nan
+    values = share_holes(tensor.values.astype(float))
     if np.isnan(values[0]).all():
         raise InputError(f"No cell of {data.name} has all six components. Check its nodata value.")
     return replace(tensor, components=ComponentStack(values))
@@ -87,8 +86,7 @@ def whole_tensor_of(
 
 def labelled_like(data: Labelled, tensor: TensorGrid, **facts: Any) -> Any:
     """A result on the cells of ``data`` and in its form, with its record and other ``facts``."""
-    record = tensor.record
-    attrs = record_items.as_attrs(record, crs=data.attrs.get("crs"), **facts)
+    attrs = record_items.as_attrs(tensor.record, crs=data.attrs.get("crs"), **facts)
     return data.named({**tensor.components, **elevations_of(tensor)}, attrs)
 
 

@@ -27,7 +27,6 @@ _PLAUSIBLE_PEAK = (0.05, 20_000.0)
 
 def trace_share(diagonal: Sequence[Array]) -> float:
     """The RMS of the trace over that of the diagonal's length, with noise averaged down first."""
-    diagonal = [np.reshape(v, (-1, np.shape(np.atleast_1d(v))[-1])) for v in diagonal]
     means = block_means(diagonal, *(min(_SMOOTHING_CELLS, n) for n in np.shape(diagonal[0])))
     size = np.nansum(np.square(means))
     return math.sqrt(np.nansum(np.square(means.sum(axis=0))) / size) if size else 0.0

@@ -79,6 +79,14 @@ def select(field: Array, names: Sequence[str]) -> Array:
     )
 
 
+def share_holes(tensor: Array) -> Array:
+    """The same array, in which a cell that lacked any component now lacks all."""
+    # The minimum is NaN if any value is, and is the quickest way to learn that none is.
+    if np.isnan(tensor.min()):
+        tensor[:, np.isnan(tensor).any(axis=0)] = np.nan
+    return tensor
+
+
 def independent_count(names: Sequence[str]) -> int:
     """How many of the named components are independent, given that the trace is zero."""
     trace = weights(("NN", "EE", "DD")).sum(axis=0)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
@@ -43,6 +45,7 @@ def examine_delivery(
             f"The frame can be detected only on a grid in metres. Give {option('grid')}, or "
             f"choose {option('frame')} yourself."
         )
-    check_diagonal(sample, progress)
+    if sample["XY"].size:
+        check_diagonal({name: np.atleast_2d(np.ravel(v)) for name, v in sample.items()}, progress)
     progress.info("The components are on no grid, so the declared frame was not checked.")
     return options.frame, options.measured

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +14,11 @@ from ...core.errors import InputError, MissingLibraryError
 from ...core.runtime.blocks import spans
 from ...core.runtime.progress import Stage
 from ...core.spectral.detection import judge_frame
-from ...core.tensor.components import TENSOR
+from ...core.tensor.components import TENSOR, share_holes
 from ...core.tensor.frames import DELIVERED
 from ..job import Job
 from .north import Turn, tensor_turn
-from .raster_reader import TILE, Raster, Window
+from .raster_reader import TILE, Raster, Window, windows
 from .samples import rough_grid, sample_window
 
 _IN_ORDER = range(1, len(TENSOR) + 1)
@@ -46,7 +47,7 @@ def _is_in_order(raster: Raster) -> bool:
     """Whether six bands behave as NN … DD: they have no trace, and fit no other frame better."""
     progress = Stage(raster.progress, 0.0, 0.0)
     window = sample_window(raster, _IN_ORDER[-1], _SAMPLE_SIDE, progress)
-    tensor = _share_holes(raster.read_block(_IN_ORDER, window).astype(float))
+    tensor = share_holes(raster.read_block(_IN_ORDER, window).astype(float))
     diagonal = tensor[[0, 3, 5]]
     if not np.nansum(diagonal.sum(axis=0) ** 2) < _MOST_TRACE**2 * np.nansum(diagonal**2):
         return False
@@ -86,13 +87,23 @@ class TensorRaster:
 
     def read_block(self, window: Window) -> Array:
         """A window in the file's precision. A cell that lacks any component lacks all."""
-        tensor = _share_holes(self._in_eotvos(self.raster.read_block(self._bands, window)))
+        tensor = share_holes(self._in_eotvos(self.raster.read_block(self._bands, window)))
         self._to_grid_north(tensor, window)
         return tensor
 
+    def blocks(self) -> Iterator[tuple[Window, Array]]:
+        """Each of ``windows`` with its values. After the last, a tensor with no data is refused."""
+        any_data = False
+        for window in windows(self.raster.layout):
+            values = self.read_block(window)
+            any_data = any_data or not np.isnan(values[0]).all()
+            yield window, values
+        if not any_data:
+            raise self.raster.no_data_error()
+
     def read(self, window: Window | None = None) -> Array:
         """The whole tensor, or a window of it, as float64 ``(6, rows, columns)``."""
-        tensor = _share_holes(self._in_eotvos(self.raster.read(self._bands, window)))
+        tensor = share_holes(self._in_eotvos(self.raster.read(self._bands, window)))
         if np.isnan(tensor[0]).all():
             raise self.raster.no_data_error()
         rows, columns = window or (slice(0, count) for count in self.raster.layout.shape)
@@ -127,13 +138,6 @@ def _on_exports(raster: Raster) -> str:
         " Export ▸ Save As drops band names, but these values do not fit that order. In “Build "
         "tensor”, give this layer for every component, and set the bands under Advanced parameters."
     )
-
-
-def _share_holes(tensor: Array) -> Array:
-    # The minimum is NaN if any value is, and is the quickest way to learn that none is.
-    if np.isnan(tensor.min()):
-        tensor[:, np.isnan(tensor).any(axis=0)] = np.nan
-    return tensor
 
 
 def open_tensor(job: Job, key: str = "INPUT") -> TensorRaster:

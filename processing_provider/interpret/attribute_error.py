@@ -102,8 +102,8 @@ class AttributeErrorMaps(Algorithm):
 
         valid = trusted = 0
         blocks = windows(grid)
-        for done, window in enumerate(blocks):
-            inputs = [error.on(grid.window(*window))[None], tensor.read_block(window)]
+        for done, (window, block) in enumerate(tensor.blocks()):
+            inputs = [error.on(grid.window(*window))[None], block]
             inputs += [gravity(window)] if gravity else []
             rows = _pieces(window)
             start = 0.1 + 0.9 * done / len(blocks)
@@ -114,8 +114,6 @@ class AttributeErrorMaps(Algorithm):
                 writer.write(results[row].reshape(inputs[0].shape), window)
             valid += np.isfinite(inputs[1][0]).sum()
             trusted += np.isfinite(results[2]).sum()
-        if not valid:
-            raise raster.no_data_error()
         for writer in writers.values():
             writer.close()
         job.progress.info(f"{attribute.label}: trusted in {trusted / valid:.1%} of the cells.")

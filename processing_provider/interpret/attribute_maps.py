@@ -70,23 +70,17 @@ def write_attributes(
         )
         for a in attributes
     ]
-    readers = [tensor.read_block] + ([second_input] if second_input else [])
 
-    def compute(inputs: list[Array]) -> tuple[Array, bool]:
-        shape = inputs[0].shape[1:]
+    def compute(inputs: list[Array]) -> Array:
         results = np.empty((len(attributes), inputs[0][0].size), raster.dtype)
         fill(results, attributes, model, *(values.reshape(len(values), -1) for values in inputs))
-        return results.reshape(-1, 1, *shape), not np.isnan(inputs[0][0]).all()
+        return results.reshape(-1, 1, *inputs[0].shape[1:])
 
     blocks = windows(raster.layout)
-    inputs = ([read(window) for read in readers] for window in blocks)
-    any_data = False
-    for (results, has_data), window in zip(stream(compute, inputs, len(blocks), progress), blocks):
-        any_data |= has_data
+    inputs = ([v, second_input(window)] if second_input else [v] for window, v in tensor.blocks())
+    for results, window in zip(stream(compute, inputs, len(blocks), progress), blocks):
         for writer, values in zip(writers, results):
             writer.write(values, window)
-    if not any_data:
-        raise raster.no_data_error()
     for writer in writers:
         writer.close()
     return {attribute.key: writer.path for attribute, writer in zip(attributes, writers)}

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 from qgis.core import (
     QgsMarkerSymbol,
     QgsProperty,
@@ -111,14 +110,10 @@ class DirectionTicks(Algorithm):
 
 
 def _blocks(job: Job, tensor: TensorRaster) -> Iterator[tuple[Window, Array]]:
-    pieces, any_data = windows(tensor.raster.ground), False
-    for done, window in enumerate(pieces):
-        job.progress.update(0.8 * done / len(pieces))
-        values = tensor.read_block(window)
-        any_data = any_data or not np.isnan(values[0]).all()
-        yield window, values
-    if not any_data:
-        raise tensor.raster.no_data_error()
+    count = len(windows(tensor.raster.layout))
+    for done, block in enumerate(tensor.blocks()):
+        job.progress.update(0.8 * done / count)
+        yield block
 
 
 def _style(arrows: bool, has_crs: bool, layer: QgsVectorLayer) -> None:

@@ -158,3 +158,11 @@ def test_a_tensor_that_is_empty_or_incomplete_is_refused(survey, function):
         function({**survey, "DD": np.nan * survey["DD"]}, survey.grid)
     with pytest.raises(InputError, match=r"lacks NN.*`derive_field`"):
         function({"DD": survey["DD"]}, survey.grid)
+
+
+def test_work_on_single_cells_asks_nothing_of_the_record_or_the_shape(survey):
+    noted = Gridded(survey, survey.grid, attrs={"elevation": "80 ft", "measured": "in 2019"})
+    assert core.invariants(noted, ["RATIO"])["RATIO"].shape == survey.grid.shape
+    for shape in ((0,), (2, 3, 4)):
+        delivered = dict.fromkeys(("XX", "XY", "XZ", "YY", "YZ", "ZZ"), np.zeros(shape))
+        assert core.build_tensor(delivered).shape == (6, *shape)
