@@ -206,7 +206,7 @@ def test_a_set_wavelength_keeps_a_lone_anomaly_that_heavy_smoothing_flattens():
     values = point_field(*place, *mass)[5] + np.random.default_rng(0).normal(0, 10, len(place[0]))
     log = Recorder()
     heavy = grid_lines(*place, {"ZZ": values}, progress=log)
-    assert "Smoothing wavelength" in log.warnings[-1]
+    assert "set `smoothing`" in log.warnings[-1]
     result = grid_lines(*place, {"ZZ": values}, wavelength=400)
     peak = point_field(1400, 1900, result.elevation, *mass)[5]
     assert result.smoothing.wavelength == 400

@@ -74,7 +74,7 @@ UNTELLING = {
 @pytest.mark.parametrize("tensor", UNTELLING.values(), ids=UNTELLING)
 def test_the_user_is_asked_where_the_data_cannot_tell(tensor):
     grid, delivered, log = centred_grid(*tensor.shape[1:], 100), deliver(tensor, "NED"), Recorder()
-    with pytest.raises(InputError, match=r"cannot tell.*Choose “Frame"):
+    with pytest.raises(InputError, match=r"cannot tell.*Choose .*frame.* yourself"):
         resolve_frame(delivered, grid, None)
     assert resolve_frame(delivered, grid, "NED", log) == "NED"
     assert "neither confirmed nor ruled out" in log.infos[0]
