@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pytest
@@ -72,7 +71,7 @@ def test_everything_matches_a_dense_svd(count):
 
 
 def test_perfect_readings_resolve_one_pattern_each_however_often_they_are_repeated():
-    stations = reduce(Survey.joined, [scattered(7)] * 10)
+    stations = join([scattered(7)] * 10)
     found = analyse_resolution(MESH, measuring(stations, noise=[1e-9] * 3), closed=True)
     assert found.resolution.sum() == pytest.approx(7 * len(COMPONENTS), abs=0.5)
 
