@@ -26,6 +26,14 @@ _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1}
 # GMT fills the gap with a placeholder.
 _NO_UNIT = re.compile(r"(?i)[-?*]|n/?a|none|\*?un(known|defined|specified)|[xyz]|user_._unit")
 _KINDS = {"E": "gradients", "mGal": "gravity", "m": "length", KILOGRAMS: "density", "kg": "mass"}
+#: The attributes in which rioxarray lists a value for each band, and what one band's is called.
+BAND_LISTS = {
+    "long_name": "long_name",
+    "units": "units",
+    "scales": "scale_factor",
+    "offsets": "add_offset",
+    "nodatavals": "_FillValue",
+}
 #: The options with which a user chooses the unit of gradients and of gravity.
 UNIT_OPTIONS = {"E": "unit", "mGal": "gravity_unit"}
 
@@ -52,9 +60,10 @@ class Stated:
     @classmethod
     def of(cls, values: Any, subject: str) -> Stated:
         """From the attributes of xarray's or pandas' ``values``. Other arrays state nothing."""
-        attrs, encoding = getattr(values, "attrs", {}), getattr(values, "encoding", {})
-        if not attrs and not encoding:
+        encoding = getattr(values, "encoding", {})
+        if not (encoding or getattr(values, "attrs", None)):
             return _NOTHING
+        attrs = band_attrs(values)
         if isinstance(attrs.get("units"), Mapping):
             # pandas hands a table's attributes to each of its columns.
             attrs = {**attrs, "units": attrs["units"].get(getattr(values, "name", None))}
@@ -171,6 +180,22 @@ class Stated:
 
 
 _NOTHING = Stated()
+
+
+def band_attrs(values: Any) -> dict[str, Any]:
+    """The attributes of a band that was picked from a stack, with its own entry of each list."""
+    given = getattr(values, "attrs", {})
+    lists = {key: given[key] for key in BAND_LISTS if np.ndim(given.get(key)) == 1}
+    attrs = {key: value for key, value in given.items() if key not in lists}
+    # A selection keeps the whole of each list, so a band goes by its number and not its place.
+    band = np.asarray(getattr(values, "coords", {}).get("band", 0) if lists else 0)
+    number = band.item() if band.size == 1 and band.dtype.kind in "iu" else 0
+    for key, entries in lists.items():
+        if 1 <= number <= len(entries) or len(set(entries)) == 1:
+            attrs[BAND_LISTS[key]] = entries[min(number, len(entries)) - 1]
+        elif key != "long_name":
+            raise InputError(f"The bands differ in their {key}: {entries}. Pass each on its own.")
+    return attrs
 
 
 def direction_of(attrs: Mapping[str, Any], name: str = "") -> str:

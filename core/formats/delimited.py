@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..naming import tool
 from ..runtime.progress import Progress
+from ..units import parse_unit
 from .cells import is_blank, is_number
 from .coordinates import named_pairs
 from .rows import ParsedRows, RowLayout, check_width, read_rows
@@ -78,9 +79,10 @@ def read_delimited(file: TextFile, notation: str, progress: Progress) -> Table:
     table.starts_with_xy = table.kind == "Geosoft XYZ" or not any(names)
     above = range(max(0, first - _HEADER_LINES), first)
     table.remarks = "\n".join(file.head[index] for index in above if index != header)
-    if header is not None and header + 1 < first:
-        cells = split_line(file.head[header + 1].lstrip("/#"), start.separator)
-        table.units = dict(zip(table.names, cells)) if len(cells) >= len(names) else {}
+    for line in file.head[first if header is None else header + 1 : first]:
+        cells = split_line(line.lstrip("/#"), start.separator)
+        if len(cells) >= len(names):
+            table.units.update({n: c for n, c in zip(table.names, cells) if parse_unit(c)[0]})
     return table
 
 

@@ -8,20 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..stated import BAND_LISTS, band_attrs
 from ..tensor.components import FIELD, OBSERVABLE, TENSOR
 from .coordinates import plan_dimensions
 
 # Harmonica's vertical axis points down in these, as ours does.
 _HARMONICA = dict(zip(("g_nn", "g_en", "g_nz", "g_ee", "g_ez", "g_zz", "g_z"), FIELD))
 _SPELLINGS = {**{name.lower(): name for name in OBSERVABLE}, **_HARMONICA, "g_ne": "NE"}
-#: The attributes that may list a value for each band, and what one band's is called.
-_LISTS = {
-    "long_name": "long_name",
-    "units": "units",
-    "scales": "scale_factor",
-    "offsets": "add_offset",
-    "nodatavals": "_FillValue",
-}
 _NUMBERED = re.compile(r"(?i)(?:band|layer)[ _]?(\d+)")
 
 
@@ -35,16 +28,7 @@ def component_named(label: Any, array: Any = None) -> str:
 
 def one_band(array: Any) -> Any:
     """A band that was picked from a stack, with only its own entry of each list."""
-    lists = {k: v for k, v in array.attrs.items() if k in _LISTS and np.ndim(v) == 1}
-    attrs = {key: value for key, value in array.attrs.items() if key not in lists}
-    band = array.coords.get("band")
-    # A selection keeps the whole of each list, so a band goes by its number and not its place.
-    number = int(band.item()) if _is_numbering(band) and band.size == 1 else 0
-    for key, entries in lists.items():
-        if 1 <= number <= len(entries) or len(set(entries)) == 1:
-            attrs[_LISTS[key]] = entries[min(number, len(entries)) - 1]
-        elif key != "long_name":
-            raise InputError(f"The bands differ in their {key}: {entries}. Pass each on its own.")
+    attrs = band_attrs(array)
     if "unit" in array.coords and array.unit.size == 1:
         attrs.setdefault("units", array.unit.item())
     picked = array.copy(deep=False)
@@ -68,9 +52,9 @@ def numbered_bands(variables: Any) -> list[Any]:
 
 
 def bands_of(stack: Any, dim: Any) -> list[Any]:
-    if dim != "band" or not _is_numbering(stack.coords.get("band")):
+    if dim != "band" or "band" not in stack.coords or stack.band.dtype.kind not in "iu":
         # With no numbers to go by, each list must be as long as the stack.
-        lists = [v for k, v in stack.attrs.items() if k in _LISTS and np.ndim(v) == 1]
+        lists = [v for k, v in stack.attrs.items() if k in BAND_LISTS and np.ndim(v) == 1]
         if lists and all(len(entries) == stack.sizes[dim] for entries in lists):
             stack = stack.assign_coords(band=(dim, np.arange(stack.sizes[dim]) + 1))
     elif stack.band.min() == 0:
@@ -128,7 +112,3 @@ def check_stack(subject: str, shape: tuple[int, ...]) -> None:
             f"A tensor has NN, NE, ND, EE, ED, DD along its first axis; {subject} has shape "
             f"{shape}. Stack the six components with numpy.stack."
         )
-
-
-def _is_numbering(coordinate: Any) -> bool:
-    return coordinate is not None and coordinate.dtype.kind in "iu"

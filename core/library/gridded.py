@@ -15,7 +15,7 @@ from ..mesh.mesh import Mesh
 from ..runtime.libraries import require
 from ..stated import as_numbers, as_stated
 from .arguments import check_type
-from .coordinates import placed
+from .coordinates import grid_of, is_xarray, placed, plan_dimensions, same_cells
 from .quantities import SURFACES, described, unit_of
 
 
@@ -66,6 +66,13 @@ class Gridded(Mapping[str, Array]):
         for name, values in arrays.items():
             if values.shape not in shapes:
                 raise InputError(f"{name} has shape {values.shape}, and needs {shapes[-1]}.")
+            if is_xarray(given := self.arrays[name]) and plan_dimensions(given):
+                own = grid_of(given, f"`{name}`")
+                if same_cells(own, self.grid) and not own.matches(self.grid):
+                    raise InputError(
+                        f"The rows or columns of {name} run the other way from the grid's. Pass "
+                        "the xarray itself, with no Gridded round it."
+                    )
         object.__setattr__(self, "arrays", arrays)
 
     def __getitem__(self, name: str) -> Array:

@@ -164,6 +164,10 @@ def as_stack(dataset: Any) -> Any:
 def components_of(name: str, value: Any) -> Labelled:
     """North-east-down components: by name, or as a tensor or a field along the first axis."""
     subject = f"`{name}`"
+    if isinstance(value, (list, tuple)) and value and all(map(is_xarray, value)):
+        value = by_band_name(subject, list(map(_as_map, value)))
+        if set(value) == set(order := FIELD[: len(value)]):
+            value = list(named_arrays(name, {key: value[key] for key in order}).arrays.values())
     if not is_xarray(value) and not hasattr(value, "keys"):
         array = _read("", value, subject)
         check_stack(subject, array.shape)

@@ -74,7 +74,9 @@ def cokriging_variance(
         present = np.ones(mesh.grid.shape, bool) if stations is None else stations
         data = named_arrays("stations", {"stations": present})
         mesh = replace(mesh, grid=data.grid(mesh.grid, messages))
-        problem = _problem(mesh, data.arrays["stations"], covariance, noise, height, closed)
+        problem = _problem(
+            mesh, np.nan_to_num(data.arrays["stations"]), covariance, noise, height, closed
+        )
         found = solve(SurveyProblem.of_level(problem), method=method, progress=messages)
         return _labelled(data, "variance", found.variance, mesh)
 

@@ -446,3 +446,21 @@ def test_results_keep_the_crs_of_lines(call):
     found = call(lines, cell_size=400, progress=Recorder())
     assert found.attrs["crs"] == "EPSG:32751"
     assert "32751" in str(found.spatial_ref.attrs)
+
+
+def test_picked_bands_keep_their_own_attributes_in_a_list_or_a_gridded():
+    bands = list(STACKS["a scale each"])
+    right = core.invariants(FIELD[:6])["MAGNITUDE"]
+    for given in (bands, core.Gridded(dict(zip(NAMES, bands)), GRID)):
+        assert_allclose(core.invariants(given)["MAGNITUDE"], right, rtol=1e-5)
+    with pytest.raises(core.InputError, match="other way"):
+        core.Gridded({"DD": bands[2][::-1]}, GRID)
+
+
+def test_a_masked_station_is_no_station():
+    present = EAST > 501_500
+    found, right = (
+        core.cokriging_variance(MESH, PRIOR, {"DD": 2}, height=80, stations=stations)
+        for stations in (np.ma.masked_array(np.ones(GRID.shape, bool), ~present), present)
+    )
+    assert_allclose(found, right)
