@@ -85,7 +85,8 @@ def test_continuation_records_its_elevation(layout):
 
 
 def test_a_stack_comes_back_as_a_stack():
-    stack = truth()[list(TENSOR)].to_dataarray("component")
+    stack = xr.concat([truth()[name] for name in TENSOR], "component")
+    stack = stack.assign_coords(component=list(TENSOR))
     found = core.filter_tensor(stack.isel(component=slice(None, None, -1)), upward=100)
     assert found.component.values.tolist() == list(TENSOR)
     assert abs(found.sel(component="DD") - truth(180.0).DD).max() < 1.5
@@ -137,7 +138,7 @@ def test_a_labelled_model_has_the_field_of_its_prisms(layout, order):
     else:
         density = layout(density)
     field = upright(core.layered_field(density, mesh, height=130))
-    np.testing.assert_allclose(field, truth().to_dataarray(), atol=1e-6)
+    np.testing.assert_allclose(field, [truth()[name] for name in FIELD], atol=1e-6)
 
 
 def test_results_can_be_stored_and_used_again(lines, tmp_path):
