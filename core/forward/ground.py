@@ -52,14 +52,14 @@ def fill_voids(dem: Array, grid: Grid, progress: Progress) -> Array:
 
 def ground_under(dem: Array, grid: Grid, east: Array, north: Array) -> Array:
     """The top of the highest cell that each station stands over; NaN off the DEM."""
-    rimmed = np.pad(dem, 1, constant_values=np.nan)
+    padded = np.pad(dem, 1, constant_values=np.nan)
     rows, columns = (
         np.clip(np.nan_to_num([np.ceil(at + 0.5), np.floor(at + 0.5) + 1]), 0, count + 1).astype(
             int
         )
         for at, count in zip(grid.index(east, north), grid.shape)
     )
-    return np.fmax.reduce(rimmed[rows[:, None], columns[None, :]], axis=(0, 1))
+    return np.fmax.reduce(padded[rows[:, None], columns[None, :]], axis=(0, 1))
 
 
 def check_reach(

@@ -60,7 +60,7 @@ def terrain_field(
         dem = fill_voids(dem, grid, Stage(progress, 0.0, 0.02))
     ground = ground_under(dem, grid, east, north)
     _check_cover(ground, np.isfinite(east + north + elevation), progress)
-    elevation = _settle(elevation, ground, underground, progress)
+    elevation = _station_elevations(elevation, ground, underground, progress)
     live = np.isfinite(east + north + elevation)
     clearances = (elevation - ground)[live & np.isfinite(ground)]
     clearance = float(np.median(clearances)) if clearances.size else 0.0
@@ -101,7 +101,9 @@ def _check_cover(ground: Array, valid: Array, progress: Progress) -> None:
         )
 
 
-def _settle(elevation: Array, ground: Array, underground: str, progress: Progress) -> Array:
+def _station_elevations(
+    elevation: Array, ground: Array, underground: str, progress: Progress
+) -> Array:
     """The elevations to use, after counting the stations under the ground."""
     elevation = np.where(elevation >= ground - _ROUNDING, np.fmax(elevation, ground), elevation)
     under = elevation < ground
