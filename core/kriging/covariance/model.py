@@ -67,11 +67,6 @@ class Covariance:
         squared = np.minimum(squared, 1.0)
         return self.sill * (1 - np.sqrt(squared) * (1.5 - 0.5 * squared))
 
-    @property
-    def longest(self) -> float:
-        """The longer of the two level ranges, in metres."""
-        return max(self.range_major, self.range_minor)
-
     def on_grid(self, grid: Grid, rows: Array, columns: Array, down: Array) -> Array:
         """The covariance at offsets in rows and columns of ``grid``, and in metres down."""
         north, east = (
@@ -95,3 +90,8 @@ class Covariance:
             f"{self.range_major:,.5g} m towards {self.azimuth % 180:.0f}°, "
             f"{self.range_minor:,.5g} m across and {self.range_vertical:,.5g} m down"
         )
+
+
+def longer_range(covariance: Covariance) -> float:
+    """Of the two level ones, in metres. Nothing makes the major range the longer."""
+    return max(covariance.range_major, covariance.range_minor)

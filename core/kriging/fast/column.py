@@ -19,7 +19,7 @@ from ...runtime.machine import require_memory
 from ...runtime.products import product
 from ...runtime.progress import Progress, Stage
 from ...solvers.conjugate import block_quadratic_form
-from ..covariance.model import Covariance
+from ..covariance.model import Covariance, longer_range
 from ..exact.system import ExactCokriging
 from ..posterior import INSIDE_TOLERANCE
 from ..problem import LevelProblem
@@ -50,7 +50,7 @@ def central_station(stations: Array) -> tuple[int, int]:
 
 def _search_radius(problem: LevelProblem) -> float:
     """The distance in metres over which stations matter: the longest range, or the depth."""
-    return max(problem.covariance.longest, problem.height + sum(problem.mesh.thicknesses))
+    return max(longer_range(problem.covariance), problem.height + sum(problem.mesh.thicknesses))
 
 
 class ColumnVariance:

@@ -17,6 +17,7 @@ from ...runtime.libraries import fft
 from ...runtime.machine import worker_count
 from ...runtime.progress import Progress, Stage
 from ...solvers.cholesky import BLOCK, Cholesky
+from ..covariance.model import longer_range
 from ..modes import Modes
 from ..problem import LevelProblem
 from ..spectra import fast_period
@@ -38,7 +39,7 @@ class LowRankPreconditioner:
         self, problem: LevelProblem, cells: Array, weights: Array, scatter: float = 0.0
     ) -> None:
         mesh, covariance = problem.mesh, problem.covariance
-        longest = covariance.longest
+        longest = longer_range(covariance)
         self._period = fast_period(
             *(
                 count + int(max(min(_GAP_RANGES * longest / step, 2 * count), _LEAST_GAP_CELLS))

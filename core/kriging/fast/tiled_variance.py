@@ -17,6 +17,7 @@ from ...arrays import Array
 from ...runtime.machine import require_memory
 from ...runtime.progress import Progress, Stage
 from ...tensor.components import weights
+from ..covariance.model import longer_range
 from ..posterior import VarianceCheck
 from ..prior import known_cells
 from ..problem import LevelProblem
@@ -75,7 +76,7 @@ class TiledVariance:
 
     def __init__(self, problem: LevelProblem, progress: Progress) -> None:
         mesh, covariance = problem.mesh, problem.covariance
-        longest = covariance.longest / min(mesh.grid.spacing)
+        longest = longer_range(covariance) / min(mesh.grid.spacing)
         reach = min(max(mesh.grid.shape), max(_USUAL_REACH, min(int(longest), _LONGEST_REACH)))
         margins = _MARGINS.get(len(problem.components), _MANY_COMPONENTS)
         *choices, widest = (ring_blocks(margin, reach) for margin in margins)

@@ -15,7 +15,7 @@ from ...mesh.mesh import Mesh
 from ...mesh.placing import clearances
 from ...survey.noise import Noise
 from ...survey.survey import Survey
-from ..covariance.model import Covariance
+from ..covariance.model import Covariance, longer_range
 from ..problem import LevelProblem
 
 
@@ -66,7 +66,9 @@ class SurveyProblem:
         """The columns on each side that stand for an open boundary. A level grid needs none."""
         if self.closed or self.is_level:
             return 0
-        return cokriging_padding(self.mesh, self.height, self.covariance.longest if exact else None)
+        return cokriging_padding(
+            self.mesh, self.height, longer_range(self.covariance) if exact else None
+        )
 
     def padded(self, padding: int) -> SurveyProblem:
         """As a closed box with so many more columns on each side."""

@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...mesh.mesh import Mesh
 from ...mesh.placing import clearances
 from ...survey.survey import Survey
+from ..covariance.model import longer_range
 from ..modes import Modes
 from .problem import SurveyProblem
 
@@ -45,7 +46,7 @@ class Tiling:
     ) -> Tiling:
         """A ``tile`` of 0 is chosen. The window is narrowed to keep to about so many modes."""
         mesh, covariance = problem.mesh, problem.covariance
-        cell, longest = max(mesh.grid.spacing), covariance.longest
+        cell, longest = max(mesh.grid.spacing), longer_range(covariance)
         resolved, cutoff = _wavenumbers(problem)
         pitch = max(np.pi / resolved / refinement, 0.75 * cell)
         if not tile:
