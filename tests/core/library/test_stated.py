@@ -427,6 +427,7 @@ def test_a_nullable_position_is_a_gap():
     assert_allclose(found, right)
 
 
+@pytest.mark.filterwarnings("ignore:The DEM ends")
 def test_arguments_on_different_maps_are_refused():
     pytest.importorskip("pyproj")
     data = tensor().assign_attrs(crs="EPSG:28351")
