@@ -44,7 +44,7 @@ def choice(default: Any, choices: Collection[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """Subclasses are frozen dataclasses. A field may hold another group of options."""
+    """Subclasses are frozen dataclasses."""
 
     def __post_init__(self) -> None:
         for entry in fields(self):

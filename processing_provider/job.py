@@ -128,8 +128,6 @@ class Job:
             name, key = entry.name, key_of(self.algorithm, entry.name)
             if name in given:
                 values[name] = given[name]
-            elif isinstance(entry.default, Options):
-                values[name] = self.options(type(entry.default), **given)
             elif key:
                 values[name] = readers.get(
                     self.algorithm.parameterDefinition(key).type(), self.text
