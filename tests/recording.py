@@ -23,7 +23,10 @@ _MOST_VALUES = 2000
 
 
 def _sample(values):
-    values = np.asarray(values)
+    try:
+        values = np.asarray(values)
+    except ValueError:  # Ragged, as outlines are.
+        return None
     if values.dtype.kind not in "fiub":
         return None
     picked = np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)

@@ -363,11 +363,11 @@ def test_a_background_run_returns_its_paths_and_loads_styled_layers(plain, proje
     assert layers or case.key == "exportmodel"
 
 
-def test_only_the_loader_touches_the_project_or_the_gui():
+def test_only_the_loader_and_the_hand_over_touch_the_project_or_the_gui():
     folder = Path(sys.modules["ggt.processing_provider"].__file__).parent
     pattern = r"QgsProject\b|\biface\b|\.project\(\)|QtWidgets|qgis\.gui|pyplot\b(?!,)"
     users = [p.name for p in folder.rglob("*.py") if re.search(pattern, p.read_text("utf-8"))]
-    assert users == ["loading.py"]
+    assert sorted(users) == ["loading.py", "main_thread.py"]
 
 
 @cases()

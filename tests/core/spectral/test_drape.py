@@ -93,7 +93,8 @@ def test_noise_reduction_on_a_drape_keeps_the_signal():
 def test_bad_surfaces_are_refused_and_a_run_can_be_cancelled():
     with pytest.raises(InputError, match="one elevation for each cell"):
         continue_field(TRUTH, GRID, DRAPE[1:], 900.0)
-    with pytest.raises(InputError, match="lacks an elevation"):
-        derive_field({"DD": TRUTH[5]}, GRID, drape=np.where(DRAPE > 800, np.nan, DRAPE))
+    mostly_holes = np.where(np.quantile(DRAPE, 0.3) < DRAPE, np.nan, DRAPE)
+    with pytest.raises(InputError, match="no elevation under 70% of the data"):
+        derive_field({"DD": TRUTH[5]}, GRID, drape=mostly_holes)
     with pytest.raises(CancelledError):
         continue_field(TRUTH, GRID, DRAPE, 900.0, progress=Recorder(cancel_after=30))

@@ -48,7 +48,8 @@ def test_a_falcon_pair_needs_no_settings(run, tmp_path):
     assert (stored.crs, stored.transform[1], result["FRAME_USED"]) == ("EPSG:32651", 50, "NED")
     assert stored.metadata["GGT_MEASURED"] == "NE,UV"
     assert float(stored.metadata["GGT_ELEVATION"]) == result["ELEVATION_USED"]
-    assert "XY = A_NE, UV = A_UV, elevation = GPS_Z, line = LINE" in run.info
+    assert "XY = A_NE, UV = A_UV" in run.info
+    assert "taken from the field “GPS_Z”" in run.info
     assert "in 14 lines, about" in run.info
     assert "error on the left-out lines" in run.info
     assert not run.warnings
