@@ -8,10 +8,13 @@ import numpy as np
 
 from .arrays import Array
 from .mesh.mesh import Mesh
+from .runtime.progress import Progress
 from .survey.survey import Survey
 
 #: Residuals within this factor of the noise count as a fit to the noise.
 FIT_TOLERANCE = 1.25
+# In kg/m³. In ordinary crust a void has about minus this, and solid haematite nearly plus this.
+_GREATEST_CONTRAST = 2700.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,17 @@ class InversionResult:
         """The RMS residual of the fitted components, in units of their noise."""
         fitted = self.comparisons()[: len(self.noise)]
         return _rms(np.array([entry.misfit / entry.noise for entry in fitted]))
+
+
+def check_contrast(density: Array, progress: Progress) -> None:
+    """Warn of a model that no rock can match."""
+    peak = max(np.nanmax(density), np.nanmin(density), key=abs)
+    if abs(peak) > _GREATEST_CONTRAST:
+        progress.warn(
+            f"The model's contrast reaches {peak:,.0f} kg/m³, which no rock has. Check the data's "
+            "unit and terrain correction, and take off any level with a trend. If those are right, "
+            "use a deeper mesh or bound the density."
+        )
 
 
 def _rms(values: Array) -> float:

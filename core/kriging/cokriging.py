@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..mesh.placing import off_edges
 from ..runtime.machine import require_memory
@@ -18,6 +19,7 @@ from ..survey.averaging import condensed
 from ..survey.survey import Survey
 from .covariance.fit import fit_to_grid
 from .covariance.fitted import CovarianceFit
+from .estimate import Estimate
 from .exact.system import ExactCokriging, exact_cost
 from .fast.closed_variance import close_walls
 from .fast.density import fast_density
@@ -91,8 +93,8 @@ def solve(
     elif chosen == "exact":
         result = _exact(problem if variance else quiet, variance, at, progress)
     elif survey.values is not None:
-        (density, field), convergence = fast_density(quiet, at, Stage(progress, split, 1.0))
-        result = replace(result, density=density, predicted=field, convergence=convergence)
+        estimate, weights, convergence = fast_density(quiet, at, Stage(progress, split, 1.0))
+        result = replace(_with_density(result, quiet, estimate, weights), convergence=convergence)
     progress.info(result.describe())
     if not result.is_close:
         progress.warn(result.warning())
@@ -134,8 +136,16 @@ def _exact(
     result = Posterior("exact", solver.variance(Stage(progress, split, 0.95)) if variance else None)
     if problem.survey.values is None:
         return result
-    density, field = solver.estimate(at, Stage(progress, 0.95, 1.0))
-    return replace(result, density=density, predicted=field)
+    return _with_density(result, problem, *solver.estimate(at, Stage(progress, 0.95, 1.0)))
+
+
+def _with_density(
+    result: Posterior, problem: SurveyProblem, estimate: Estimate, weights: Array
+) -> Posterior:
+    # A reading's residual is its cokriging weight times its noise variance, so it costs nothing.
+    scales = problem.survey.weights
+    misfit = float(np.sqrt(np.mean(np.square(weights[scales > 0] / scales[scales > 0]))))
+    return replace(result, density=estimate[0], predicted=estimate[1], misfit=misfit)
 
 
 def _fast_variance(problem: SurveyProblem, progress: Progress) -> Posterior:

@@ -39,6 +39,8 @@ class Posterior:
     density: Array | None = None
     #: The field ``(components, stations)`` of the density, including any beside an open mesh.
     predicted: Array | None = None
+    #: The RMS residual of the stations that were solved, over the white noise that weighs them.
+    misfit: float | None = None
     #: Of the fast variance.
     check: VarianceCheck | None = None
     #: Of the fast density: its iterations, and its estimated relative error.

@@ -15,7 +15,7 @@ from ..kriging.posterior import UNINFORMED, Posterior, informed_depth, variance_
 from ..kriging.scattered.problem import SurveyProblem
 from ..naming import option
 from ..options import choice, number
-from ..result import InversionResult
+from ..result import InversionResult, check_contrast
 from ..runtime.progress import Progress, Stage
 from ..survey.survey import Survey
 from ..survey.trend import TRENDS, trend
@@ -25,6 +25,8 @@ from .known import KnownOptions, place_known
 from .layout import SurveyLayout, lay_out
 
 _SUSPECT_NOISE = 0.25
+# Where the covariance and the noise are right, the misfit is at most about 1.
+_POOR_MISFIT = 2.0
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,13 @@ def cokrige_surveys(
         progress=Stage(progress, 0.2 if fit else 0.05, 0.9),
     )
     found = CokrigedSurvey(layout, problem, posterior, fit)
+    if (misfit := posterior.misfit or 0.0) > _POOR_MISFIT:
+        progress.warn(
+            f"The residual is {misfit:.1f} times the noise, so the model does not explain the data "
+            "and its variance is too low. Look for faulty lines in the residuals, and check the "
+            "noise and the sensor height. If those are right, fit the covariance."
+        )
+    check_contrast(posterior.density, progress)
     if variance:
         progress.info(found.describe_depth())
     field = _trend(compared, options) + (

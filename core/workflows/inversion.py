@@ -12,7 +12,7 @@ from ..inversion.density import DensityInversion
 from ..inversion.model_space import DEPTH_EXPONENT, Constraints
 from ..inversion.search import Ending
 from ..options import choice, count, note_unused, number
-from ..result import InversionResult
+from ..result import InversionResult, check_contrast
 from ..runtime.progress import Progress, Stage
 from ..survey.trend import TRENDS
 from ..tensor.components import TENSOR
@@ -138,6 +138,7 @@ def _review(inversion: DensityInversion, constraints: Constraints, progress: Pro
     progress.info(summary_of(inversion))
     if trouble := trouble_with(inversion, constraints):
         progress.warn(trouble)
+    check_contrast(inversion.density, progress)
     for conflict in inversion.conflicts[:_MOST_WARNINGS]:
         progress.warn(conflict_in_words(conflict))
     if len(inversion.conflicts) > _MOST_WARNINGS:

@@ -237,8 +237,8 @@ class ExactCokriging:
         variance[:, self._symmetry.cells[:, sets]] = self._system.variance(sets, progress)
         return variance.take(cells, axis=1)
 
-    def estimate(self, at: Survey | None, progress: Progress) -> Estimate:
-        """The density from the survey's values, and its field ``at``."""
+    def estimate(self, at: Survey | None, progress: Progress) -> tuple[Estimate, Array]:
+        """The density from the survey's values with its field ``at``, and the readings' weights."""
         problem, readings = self._problem, self._readings
         values, places = problem.survey.values, (readings.component, readings.station)
         if problem.is_level:
@@ -247,8 +247,10 @@ class ExactCokriging:
         known = np.tile(problem.known_values, (len(signs), 1))
         solved = self._system.solve(np.hstack([signs * values[places], known]))
         solved, known = solved[:, : len(readings)], solved[0, len(readings) :]
-        if isinstance(self._source, Sensitivities):
-            return self._finite.estimate(self._source.projected(solved), known, at, progress)
         weights = np.zeros(values.shape)
         np.add.at(weights, places, signs * solved)
-        return self._infinite.estimate(weights[:, problem.survey.cells], known, at, progress)
+        weights = weights[:, problem.survey.cells] if problem.is_level else weights
+        if isinstance(self._source, Sensitivities):
+            projected = self._source.projected(solved)
+            return self._finite.estimate(projected, known, at, progress), weights
+        return self._infinite.estimate(weights, known, at, progress), weights

@@ -80,8 +80,8 @@ class _SpectralEquations(InfiniteModel):
 
 def fast_density(
     problem: SurveyProblem, at: Survey | None, progress: Progress
-) -> tuple[Estimate, tuple[int, float]]:
-    """The density with its field ``at``; and the iterations with the density's relative error."""
+) -> tuple[Estimate, Array, tuple[int, float]]:
+    """The density with its field ``at``, the readings' weights, and the iterations and error."""
     kind = _SpectralEquations if problem.is_level and not problem.closed else _PrismEquations
     equations, weights = kind(problem, Stage(progress, 0.0, 0.1)), problem.survey.weights
     error = 1.0 if problem.known is None else problem.known.error
@@ -102,8 +102,9 @@ def fast_density(
 
     data = scales * np.append(problem.survey.values, problem.known_values)
     solution, iterations, missed = _solve(multiply, data, precondition, Stage(progress, 0.1, 0.9))
-    estimate = equations.estimate(*split(scales * solution), at, Stage(progress, 0.9, 1.0))
-    return estimate, (iterations, missed)
+    found, known = split(scales * solution)
+    estimate = equations.estimate(found, known, at, Stage(progress, 0.9, 1.0))
+    return estimate, found, (iterations, missed)
 
 
 def _solve(
