@@ -19,7 +19,7 @@ from ..runtime.progress import SILENT, Progress, Stage
 from ..spectral.layer import CLEARANCE, Layer
 from ..survey.averaging import average_along_lines
 from ..survey.lines import left_out, line_spacing, number_lines
-from ..survey.spikes import without_spikes
+from ..survey.spikes import without_spikes, without_strays
 from ..survey.survey import Survey
 from ..tensor.components import BASIS_TO_TENSOR
 from ..tensor.frames import FRAMES
@@ -27,7 +27,7 @@ from ..units import EOTVOS, MGAL
 from . import coverage, samples
 from .examination import examine
 from .fit import LayerFit, Prior, Smoothing, Solution, weighted_mean
-from .levelling import fit_offsets
+from .levelling import fit_offsets, less_line_means
 from .line_noise import column_noise, measured_track
 from .tuning import SmoothingSearch, component_weights, left_out_errors, tuning_windows
 from .uncertainty import Uncertainty
@@ -106,7 +106,8 @@ def grid_lines(
     points, spacing, lined = _numbered(points, names, lines is not None, bounds, progress)
     grid = _output_grid(points, spacing, cell_size, bounds, unit, progress)
     stations = average_along_lines(points, spacing / _NODES_A_SPACING)
-    frame, own = examine(stations, names, spacing, frame, x_azimuth, Stage(progress, 0.05, 0.1))
+    seen = less_line_means(stations) if levelling and lined else stations
+    frame, own = examine(seen, names, spacing, frame, x_azimuth, Stage(progress, 0.05, 0.1))
     if {"XX", "YY", "UV"} <= set(names):
         # UV only repeats the other two, and may have the other sign.
         others = np.array(names) != "UV"
@@ -199,6 +200,7 @@ def _numbered(
     progress: Progress,
 ) -> tuple[Survey, float, bool]:
     """The samples with their line numbers, the line spacing, and whether they are real lines."""
+    points = without_strays(points, bounds, progress)
     samples.check_samples(points, names)
     spacing = line_spacing(points.east, points.north)
     if bounds is not None:
@@ -211,14 +213,16 @@ def _numbered(
             samples.check_samples(points, names)
             spacing = line_spacing(points.east, points.north)
     progress.update(0.02)
-    points = without_spikes(points, names, spacing, progress)
     line, kind = number_lines(points.east, points.north, spacing, points.line if labelled else None)
+    points, lined = replace(points, line=line), kind.startswith("lines")
+    if lined:
+        points = without_spikes(points, names, spacing, progress)
     progress.info(
         f"{points.size:,} samples in {line.max() + 1:,} {kind}, about {spacing:,.4g} m apart, at "
         f"elevations of {points.elevation.min():,.0f} to {points.elevation.max():,.0f} m."
     )
     progress.update(0.03)
-    return replace(points, line=line), spacing, kind.startswith("lines")
+    return points, spacing, lined
 
 
 def _output_grid(

@@ -8,9 +8,22 @@ import numpy as np
 
 from ..arrays import Array
 from ..runtime.progress import Progress, Stage
+from ..survey.survey import Survey
 from .fit import LayerFit, Offsets, Prior, Solution, weighted_mean
 
 _ROUNDS = 3
+
+
+def less_line_means(stations: Survey) -> Survey:
+    """Free of offsets before the frame is known. Every component loses the same wavenumbers."""
+    line, counts = stations.line, stations.counts
+    means = np.array(
+        [
+            np.bincount(line, values * own) / np.maximum(np.bincount(line, own), 1)
+            for values, own in zip(stations.values, counts)
+        ]
+    )
+    return replace(stations, values=(stations.values - means[:, line]) * (counts > 0))
 
 
 def fit_offsets(fit: LayerFit, prior: Prior, progress: Progress) -> tuple[Prior, Solution]:

@@ -19,6 +19,8 @@ _BLOCKS = "small blocks (the points are not in lines)"
 _LONGEST_STEP = 0.9
 # Scattered stations are as far apart as the last of this many neighbours.
 _NEIGHBOURS = 3
+# Chords that are tried in the search for a straight line among the points of one label.
+_CHORDS = 32
 #: One line in this many is left out.
 FOLDS = 4
 
@@ -81,7 +83,7 @@ def number_lines(
     if labels is not None:
         line = np.unique(labels, return_inverse=True)[1]
         if _are_lines(line):
-            return line, "lines"
+            return _ties_apart(east, north, line, spacing), "lines"
     line = _lines_from_order(east, north, spacing)
     if _are_lines(line):
         return line, "lines (found from the order of the points)"
@@ -94,6 +96,43 @@ def _are_lines(line: Array) -> bool:
     sizes = np.bincount(line)
     long = sizes[sizes >= _FEWEST_POINTS_A_LINE]
     return bool(len(long) >= _FEWEST_LINES and long.sum() > 0.8 * len(line))
+
+
+def _ties_apart(east: Array, north: Array, line: Array, spacing: float) -> Array:
+    """Contractors number lines and ties separately, so one label may stand for one of each."""
+    place = east + 1j * north
+    bent = np.sqrt(np.bincount(line, _off_axis(place, line) ** 2) / np.bincount(line)) > spacing / 4
+    chosen = np.flatnonzero(bent[line])
+    if not len(chosen):
+        return line
+    # Sorted by position, so that the order of the rows does not matter.
+    chosen = chosen[np.lexsort([north[chosen], east[chosen], line[chosen]])]
+    second = np.zeros(len(line), int)
+    for own in np.split(chosen, np.flatnonzero(np.diff(line[chosen])) + 1):
+        second[own] = _second_line(place[own], spacing)
+    return np.unique(2 * line + second, return_inverse=True)[1]
+
+
+def _off_axis(place: Array, line: Array) -> Array:
+    """Each point's distance from the straight line that best fits its own."""
+    east, north, heading, _ = line_axes(place.real, place.imag, line)
+    return ((place - (east + 1j * north)[line]) * np.exp(-1j * heading)[line]).imag
+
+
+def _second_line(place: Array, spacing: float) -> Array:
+    """1 on one of two straight lines that cross at over 30°; or else 0 throughout.
+
+    The first is the chord that most points lie near (Fischler and Bolles 1981).
+    """
+    chords = place[np.random.default_rng(0).integers(len(place), size=(_CHORDS, 2))]
+    near = (abs(((place - a) * np.exp(-1j * np.angle(b - a))).imag) for a, b in chords)
+    line = max((off < spacing / 2 for off in near), key=np.count_nonzero).astype(int)
+    if np.bincount(line, minlength=2).min() < _FEWEST_POINTS_A_LINE:
+        return np.zeros_like(line)
+    east, north, heading, _ = line_axes(place.real, place.imag, line)
+    off = abs(((place - (east + 1j * north)[:, None]) * np.exp(-1j * heading)[:, None]).imag)
+    straight = np.sqrt(np.mean(off.min(axis=0) ** 2)) < spacing / 4
+    return off.argmin(axis=0) * (straight and abs(np.sin(heading[0] - heading[1])) > 0.5)
 
 
 def _lines_from_order(east: Array, north: Array, spacing: float) -> Array:
@@ -125,16 +164,21 @@ def line_axes(east: Array, north: Array, line: Array) -> tuple[Array, Array, Arr
     return middle_east, middle_north, np.angle(stretch) / 2, np.sqrt(12 * np.abs(stretch) / count)
 
 
+def order_along(survey: Survey) -> Array:
+    """The indices of the samples, line by line and from one end of each to the other."""
+    line = survey.line
+    east, north, heading, _ = line_axes(survey.east, survey.north, line)
+    x, y = survey.east - east[line], survey.north - north[line]
+    return np.lexsort([x * np.cos(heading)[line] + y * np.sin(heading)[line], line])
+
+
 def distances_along(survey: Survey) -> tuple[Array, float]:
     """Each sample's distance along its line, and the usual step; infinite without lines."""
     if survey.line is None:
         return np.zeros(survey.size), np.inf
-    line = survey.line
-    east, north, heading, _ = line_axes(survey.east, survey.north, line)
-    x, y = survey.east - east[line], survey.north - north[line]
-    order = np.lexsort([x * np.cos(heading)[line] + y * np.sin(heading)[line], line])
-    follows = np.diff(line[order]) == 0
-    steps = np.hypot(np.diff(x[order]), np.diff(y[order])) * follows
+    order = order_along(survey)
+    follows = np.diff(survey.line[order]) == 0
+    steps = np.hypot(np.diff(survey.east[order]), np.diff(survey.north[order])) * follows
     travelled = np.append(0.0, np.cumsum(steps))
     along = np.empty(survey.size)
     along[order] = travelled - np.maximum.accumulate(travelled * np.append(True, ~follows))

@@ -113,14 +113,14 @@ def _observe(
     if not surveys:
         raise InputError("There is no survey. Give at least one.")
     unknown = not (site.dem or site.mesh)
-    observed = []
+    observed, extent = [], site.mesh.grid.bounds if site.mesh else options.extent
     for each in surveys:
         data, own = each.data, each.options
         if isinstance(data, PointData):
             note_unused(progress, "the stations are points", line_spacing=own.line_spacing)
             terrain = unknown and options.top is None
             observed += observe_points(
-                data, own, each.drape, progress, values=values, terrain=terrain
+                data, own, each.drape, progress, values=values, terrain=terrain, extent=extent
             )
             continue
         carried = unknown and options.top is not None and len(surveys) == 1

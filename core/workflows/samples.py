@@ -12,10 +12,11 @@ from ..data.points import PointData
 from ..data.tensor_grid import TensorRecord
 from ..errors import InputError
 from ..formats.channels import guess_gravity, guess_ground
+from ..grid import Bounds
 from ..naming import option
 from ..runtime.progress import Progress, Stage
 from ..survey.lines import find_lines
-from ..survey.spikes import without_spikes
+from ..survey.spikes import without_spikes, without_strays
 from ..survey.survey import Survey
 from .channels import Channels, as_north_east_down, check_roles, choose_channels, scaled_readings
 from .inputs import SurfaceReader, SurveyOptions
@@ -31,11 +32,12 @@ def observe_points(
     *,
     values: bool,
     terrain: bool,
+    extent: Bounds | None = None,
 ) -> list[Observations]:
     """One survey; or two, where the table holds gravity stations besides its gradients.
 
     Without ``values`` only the positions are read. With ``terrain``, so is any column of the
-    ground's elevation.
+    ground's elevation. No point inside ``extent`` is taken for a stray.
     """
     chosen = choose_channels(points.numeric, options, progress) if values else Channels({})
     check_roles({**chosen.fields, "elevation": options.elevation_field}, progress)
@@ -66,7 +68,8 @@ def observe_points(
             f"have their own, choose {option('elevation_field')}."
         )
     found = []
-    for part in _by_instrument(survey.take(usable), options, progress):
+    survey = without_strays(survey.take(usable), extent, progress)
+    for part in _by_instrument(survey, options, progress):
         samples, spacing, measured = _in_lines(part, chosen, options, progress)
         record = TensorRecord(measured)
         found.append(Observations(points.name, samples, options, record, spacing, under))

@@ -282,9 +282,6 @@ def test_bad_samples():
         grid_lines(east, north, 1000 * elevation, values)
     with pytest.raises(TooLargeError, match="larger cells"):
         grid_lines(east, north, elevation, values, cell_size=1e-3)
-    stray = np.r_[-7e6, east[1:]], np.r_[-7e6, north[1:]]
-    with pytest.raises(TooLargeError, match="far from the survey"):
-        grid_lines(*stray, elevation, values, cell_size=5000)
 
 
 @pytest.mark.parametrize("lines", [2, 3, 4])
