@@ -107,6 +107,8 @@ def placed(dataset: Any, grid: Grid | None = None) -> Any:
         marks = grid_mapping(stated, metres_in(_unit(axes["X"])) == 1) if stated else {}
         if grid is not None:
             marks["GeoTransform"] = " ".join(repr(float(grid.unit * t)) for t in grid.transform)
+            # GDAL heeds a geotransform only beside this attribute.
+            marks.setdefault("spatial_ref", stated.text if stated else "")
         if not marks:
             return dataset
         name = "spatial_ref"

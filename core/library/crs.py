@@ -101,6 +101,11 @@ def grid_mapping(crs: StatedCrs, in_metres: bool) -> dict[str, str]:
             projection.pop("id", None)
             projection["name"] += " in metres"
             wkt = kind.from_json_dict(parts).to_wkt()
+        if not wkt:
+            current().warn(
+                "The result is in metres and its CRS is not, so a netCDF file of it will have no "
+                "CRS. Install pyproj, with which the same projection can be stated in metres."
+            )
     elif crs.epsg and not wkt:
         # GDAL takes a bare code only in this form, and rioxarray from the attribute `crs`.
         return {"srid": f"urn:ogc:def:crs:EPSG::{crs.epsg}"}

@@ -126,6 +126,17 @@ def test_a_model_on_cells_of_its_own_keeps_its_place(run, tmp_path, inputs, open
     assert_in_place(tmp_path / "d.nc", "density", right, band=0)
 
 
+@pytest.mark.parametrize("attrs", [{}, {"crs": "EPSG:32751"}])
+def test_a_turned_grid_lies_in_place_without_pyproj(tmp_path, monkeypatch, attrs):
+    monkeypatch.setattr("ggt.core.library.crs._wkt", lambda text: "")
+    grid = layout(turn=30)
+    values = np.arange(float(grid.size)).reshape(grid.shape)
+    core.Gridded({"DD": values}, grid, attrs=attrs).to_xarray().to_netcdf(tmp_path / "t.nc")
+    found = gdal.Open(f'NETCDF:"{tmp_path / "t.nc"}":DD')
+    assert_allclose(found.GetGeoTransform(), grid.transform)
+    assert_allclose(found.ReadAsArray(), values)
+
+
 @pytest.mark.parametrize("turn", [0, 30])
 def test_gridded_results_open_in_place_and_are_imported_again(run, tmp_path, turn):
     inputs, path = Inputs(tmp_path / "in", layout(turn=turn)), tmp_path / "t.nc"
