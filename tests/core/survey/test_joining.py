@@ -93,3 +93,9 @@ def test_the_fast_method_never_merges_stations_of_two_surveys(pair):
     mesh = core.Mesh(core.Grid.covering((-600, -600, 600, 600), 100), 0.0, (100.0,))
     ne, _, gravity = merged(join(pair), mesh, 400.0).precisions > 0
     assert (ne != gravity).all()
+
+
+def test_the_last_line_of_one_survey_is_not_the_first_of_the_next():
+    lines = replace(Survey.at(np.arange(4.0), 0, 80), line=np.array([0, 0, 1, 1]))
+    lines = lines.with_readings(["DD"], np.ones((1, 4)))
+    assert join([lines, lines]).line.tolist() == [0, 0, 1, 1, 2, 2, 3, 3]
