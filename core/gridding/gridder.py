@@ -214,9 +214,8 @@ def _numbered(
             spacing = line_spacing(points.east, points.north)
     progress.update(0.02)
     line, kind = number_lines(points.east, points.north, spacing, points.line if labelled else None)
-    points, lined = replace(points, line=line), kind.startswith("lines")
-    if lined:
-        points = without_spikes(points, names, spacing, progress)
+    lined = kind.startswith("lines")
+    points = without_spikes(replace(points, line=line), names, spacing, progress, lined=lined)
     progress.info(
         f"{points.size:,} samples in {line.max() + 1:,} {kind}, about {spacing:,.4g} m apart, at "
         f"elevations of {points.elevation.min():,.0f} to {points.elevation.max():,.0f} m."

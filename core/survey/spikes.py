@@ -50,14 +50,16 @@ def without_strays(samples: Survey, extent: Bounds | None, progress: Progress) -
 
 
 def without_spikes(
-    samples: Survey, names: Sequence[str], spacing: float, progress: Progress
+    samples: Survey, names: Sequence[str], spacing: float, progress: Progress, *, lined: bool = True
 ) -> Survey:
-    """The samples of numbered lines, less their spikes. The rows may come in any order."""
-    order = order_along(samples)
+    """The samples less their spikes: along their lines if ``lined``, or else in the rows' order."""
+    order = order_along(samples) if lined else np.arange(samples.size)
     flown, back = samples.take(order), np.empty_like(order)
     back[order] = np.arange(len(order))
     advance = np.hypot(np.diff(flown.east), np.diff(flown.north))
-    joined = (np.diff(flown.line) == 0) & (advance > 0) & (advance < _LONGEST_STEP * spacing)
+    joined = (advance > 0) & (advance < _LONGEST_STEP * spacing)
+    if lined:
+        joined &= np.diff(flown.line) == 0
     step = np.median(advance[joined]) if joined.any() else np.inf
     counts, widest = flown.counts.copy(), int(np.clip(_LONGEST_SPIKE // step, 1, _MOST_SAMPLES))
     for name, values, present in zip(names, flown.values, counts):

@@ -162,3 +162,10 @@ def test_a_contrast_that_no_rock_has_is_warned_of(job, density, warns):
     log = Recorder()
     job(flown(density=density), progress=log, **SMALL_MESH)
     assert ("which no rock has" in " ".join(log.warnings)) == warns
+
+
+def test_spikes_are_left_out_of_a_survey_too_small_to_be_numbered_in_lines():
+    table, log = {key: column[909:1212] for key, column in flown().items()}, Recorder()
+    table["GNE"][120] += 500
+    core.grid_lines(table, frame="NED", cell_size=50, progress=log)
+    assert "(1 in all, the first at 1500 m east, 570 m north)" in " ".join(log.warnings)
